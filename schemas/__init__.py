@@ -1,0 +1,1 @@
+"""Messages, settings and stored formats, as typed structs."""

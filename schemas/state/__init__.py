@@ -1,0 +1,1 @@
+"""What a twin remembers between readings."""

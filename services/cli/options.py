@@ -1,0 +1,11 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ConfigOption = Annotated[Path, typer.Option("--config", "-c", help="The settings file (TOML).")]
+GateOption = Annotated[str, typer.Option("--gate", "-g", help="The gate's name in the settings.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
+FilesArgument = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Logger files.")]
