@@ -1,0 +1,1 @@
+"""Deciding when to call for attention."""

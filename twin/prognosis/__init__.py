@@ -1,0 +1,1 @@
+"""From a belief about the gap to the remaining life."""

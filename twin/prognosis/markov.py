@@ -1,0 +1,55 @@
+"""Remaining life and maintenance time from the rating chain (Vega, Hu and Todd 2020, 5.3)."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from twin.arrays import Floats
+from twin.distribution import GapDistribution
+from twin.planning.renewal import best_wait_years, cost_per_year
+from twin.prognosis.forecast import Forecast, life_quantile
+from twin.ratings import RatingScale
+from twin.ratings.b_ratio import chain_over_ratios
+
+
+class MarkovPrognosis:
+    """Knows the band that a gap is in, but neither where in the band nor how fast it grows."""
+
+    def __init__(self, scale: RatingScale, b_ratio_posterior: Floats, cost_ratio: float) -> None:
+        chain = chain_over_ratios(scale)
+        self._scale = scale
+        self._years = chain.years
+        # Each of these has a row for each rating.
+        self._survival = np.tensordot(b_ratio_posterior, chain.survival, axes=1)
+        self._mean_life_years = b_ratio_posterior @ chain.mean_life_years
+        self._wait_years = b_ratio_posterior @ _wait_years(scale, cost_ratio)
+        # In the counts A fails outright more often than B, and B skips ahead more often than C.
+        # A plan must not credit a gate with more life for being worse.
+        self._cautious_survival = np.minimum.accumulate(self._survival, axis=0)
+
+    def forecast(self, gap: GapDistribution) -> Forecast:
+        rating = self._scale.probabilities(gap)
+        # The best wait for the mixed survival curve would leap between distant minima. The mean of
+        # the best waits moves in proportion to the probabilities.
+        wait_years = float(rating @ self._wait_years)
+        median_years = life_quantile(self._years, rating @ self._cautious_survival, 0.5)
+        return Forecast(
+            years=self._years,
+            survival=rating @ self._survival,
+            mean_life_years=float(rating @ self._mean_life_years),
+            maintain_in_years=min(wait_years, median_years),
+        )
+
+
+@lru_cache(maxsize=1024)
+def _wait_years(scale: RatingScale, cost_ratio: float) -> Floats:
+    """The best wait for each (B ratio, rating), never longer for a worse rating or faster wear."""
+    chain = chain_over_ratios(scale)
+    new_cost = cost_per_year(chain.years, chain.survival[:, :1], cost_ratio).min(axis=-1)
+    wait_years = best_wait_years(chain.years, chain.survival, cost_ratio, new_cost)
+    # Where running to failure is cheapest the best wait has no end, and would swamp the mean.
+    median_years = chain.years[np.argmax(chain.survival <= 0.5, axis=-1)]
+    wait_years = np.minimum.accumulate(np.minimum(wait_years, median_years), axis=1)
+    # A low ratio makes new blocks poor value, and so would put off the repair of the very gates
+    # that hurried through B.
+    return np.minimum.accumulate(wait_years[::-1], axis=0)[::-1].copy()
