@@ -1,0 +1,1 @@
+"""What runs gatetwin as a fleet: containers, Grafana provisioning and a local stack."""

@@ -1,0 +1,1 @@
+"""Apache Kafka and InfluxDB on loopback, without Docker or root."""
