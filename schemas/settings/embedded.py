@@ -1,9 +1,16 @@
 """The `[server]` table of the embedded service."""
 
-from msgspec import Struct
+from typing import Annotated
+
+from msgspec import Meta, Struct
 
 
 class ServerSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    host: str = "127.0.0.1"
-    port: int = 8080
-    database: str = "gatetwin.sqlite"
+    host: Annotated[str, Meta(min_length=1)] = "127.0.0.1"
+    # 0 takes any free port.
+    port: Annotated[int, Meta(ge=0, le=65_535)] = 8080
+    database: Annotated[str, Meta(min_length=1)] = "gatetwin.sqlite"
+    # Names besides localhost under which a proxy on this machine passes requests on.
+    allowed_hosts: list[str] = []
+    # The page marks a gate whose newest reading is older than this.
+    stale_after_minutes: Annotated[float, Meta(gt=0, le=1e7)] = 60.0

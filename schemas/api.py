@@ -1,0 +1,98 @@
+"""What the HTTP service answers."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from schemas.messages import AlertChange, Estimate, GateId, Instant, Notice, Spread
+
+
+class ReadingCounts(Struct, frozen=True, kw_only=True):
+    """What became of readings."""
+
+    used: int = 0
+    duplicate: int = 0
+    late: int = 0
+    misdated: int = 0
+    unusable: int = 0
+    # Dated far ahead, and waiting for the next reading to confirm or refute that.
+    held: int = 0
+
+
+class Receipt(ReadingCounts, frozen=True, kw_only=True):
+    """The answer to a POST, given once all of it is on disk.
+
+    The counts add up to `readings`, so `held` is -1 when a reading held before is settled.
+    """
+
+    readings: int
+    events: int
+    estimates: int
+    alerts: list[AlertChange]
+    notices: list[Notice]
+    version: Literal[1] = 1
+
+
+class Refusal(Struct, frozen=True):
+    """The body of every answer with a status of 400 or more."""
+
+    error: str
+
+
+class About(Struct, frozen=True, kw_only=True):
+    """What holds for the whole service."""
+
+    gatetwin: str
+    simulated: bool
+    stale_after_minutes: float
+    version: Literal[1] = 1
+
+
+class Feed(Struct, frozen=True, kw_only=True):
+    """How the service fares in fetching a gate's readings by itself."""
+
+    catching_up: bool = False
+    # What keeps readings from arriving at present.
+    errors: list[str] = []
+    # The latest remarks on files that could be read.
+    warnings: list[str] = []
+
+
+class GateStatus(Struct, frozen=True, kw_only=True):
+    gate: GateId
+    estimate: Estimate | None
+    # Those that are active.
+    alerts: list[AlertChange]
+    # Why the latest readings gave no estimate.
+    notice: Notice | None
+    latest_reading: Instant | None
+    counts: ReadingCounts
+    # The gaps at which ratings B, C, D, F and CF begin.
+    rating_limits_cm: list[float]
+    feed: Feed = Feed()
+    version: Literal[1] = 1
+
+
+class EstimatePage(Struct, frozen=True, kw_only=True):
+    """Estimates in the order they were made. Pass `next` as `after` to get those that follow."""
+
+    estimates: list[Estimate]
+    next: int
+    version: Literal[1] = 1
+
+
+class TrendPoint(Struct, frozen=True, kw_only=True):
+    """The part of an estimate that is charted."""
+
+    time: Instant
+    gap_cm: Spread
+    rul_years: Spread
+    b_ratio: Spread
+
+
+class Trend(Struct, frozen=True, kw_only=True):
+    """A span's `total` estimates, thinned to `points` if they are many."""
+
+    total: int
+    points: list[TrendPoint]
+    version: Literal[1] = 1
