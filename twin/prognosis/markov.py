@@ -32,6 +32,8 @@ class MarkovPrognosis:
         # The best wait for the mixed survival curve would leap between distant minima. The mean of
         # the best waits moves in proportion to the probabilities.
         wait_years = float(rating @ self._wait_years)
+        # The median life plunges to zero as failure becomes as likely as not. Get there gradually.
+        wait_years = round(wait_years * max(0.0, 1 - 2 * float(rating[-1])), 6)
         median_years = life_quantile(self._years, rating @ self._cautious_survival, 0.5)
         return Forecast(
             years=self._years,
