@@ -1,0 +1,170 @@
+"""Turns readings as they arrive into readings in strict order of time.
+
+A reading no newer than the newest accepted is a duplicate or late. That rule alone would let one
+reading dated 2090 silence the gate for good, so a reading that leaps ahead is held until the next
+one shows whether time really went on from there.
+"""
+
+from bisect import bisect_right
+from collections import Counter
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from schemas.state.diagnosis import Order
+from twin.readings import Readings
+from twin.times import DAY_MS, MINUTE_MS, YEAR_MS, to_ms
+
+# Older repeats than this memory reaches are counted as late.
+_RUNS_REMEMBERED = 256
+_LATE_REMEMBERED = 64
+_INTERVALS_REMEMBERED = 8
+
+_LEAP_IN_INTERVALS = 10
+_SHORTEST_LEAP_MS = 10 * MINUTE_MS
+_LEAP_OF_A_NEW_RECORD_MS = 3 * YEAR_MS
+# No pause in monitoring is this long. A clock that jumps so far is believed only once it has
+# outlasted the record before it, which is then likely the one that was wrong.
+_IMPLAUSIBLE_LEAP_MS = 20 * YEAR_MS
+_MOST_STRAYS = 10_000
+# The very first reading has nothing to leap from.
+_FIRST_DOUBTED_FROM_MS = to_ms(date(2060, 1, 1))
+
+_HELD_BEFORE = -1
+
+
+@dataclass(frozen=True)
+class Admission:
+    order: Order
+    readings: Readings
+    duplicate: int
+    late: int
+    # Times of the readings that were set aside as dated ahead, or before the installation.
+    ahead_ms: list[int]
+    before_installation_ms: list[int]
+
+
+def admit(order: Order, readings: Readings, installed_ms: int | None, accepted: int) -> Admission:
+    """Sorts out a batch. `accepted` is the number of readings admitted before it."""
+    clerk = _Clerk(order, accepted)
+    too_early_ms = []
+    # A day's grace, since the installation is a date without a time zone.
+    earliest_ms = -np.inf if installed_ms is None else installed_ms - DAY_MS
+    for row, time_ms in enumerate(readings.time_ms.tolist()):
+        if time_ms < earliest_ms:
+            too_early_ms.append(time_ms)
+        else:
+            clerk.take(row, time_ms)
+
+    admitted = readings[np.array([row for row in clerk.rows if row != _HELD_BEFORE], dtype=int)]
+    if clerk.rows[:1] == [_HELD_BEFORE]:
+        admitted = Readings.concatenate([_held_reading(order, readings.gauges), admitted])
+    return Admission(
+        clerk.order(order, readings),
+        admitted,
+        clerk.tally["duplicate"],
+        clerk.tally["late"],
+        clerk.ahead_ms,
+        too_early_ms,
+    )
+
+
+def _held_reading(order: Order, gauges: tuple[str, ...]) -> Readings:
+    assert order.held_row is not None
+    row = order.held_row[np.newaxis]
+    return Readings(np.array([order.held_ms], dtype=np.int64), row[:, :4], row[:, 4:], gauges)
+
+
+class _Clerk:
+    """A working copy of `Order`, which takes readings one at a time."""
+
+    def __init__(self, order: Order, accepted: int) -> None:
+        self.latest_ms = order.latest_ms
+        self.runs = list(order.runs)
+        self.intervals_ms = list(order.recent_intervals_ms)
+        self.late_ms = list(order.late_ms)
+        self.held_ms, self.held_row, self.strays = order.held_ms, _HELD_BEFORE, order.strays
+        self.accepted = accepted
+        self.rows: list[int] = []
+        self.ahead_ms: list[int] = []
+        self.tally: Counter[str] = Counter()
+
+    def take(self, row: int, time_ms: int) -> None:
+        if self.latest_ms is not None and time_ms <= self.latest_ms:
+            self._take_old(time_ms)
+        elif time_ms == self.held_ms:
+            self.tally["duplicate"] += 1
+        else:
+            if self.held_ms is not None:
+                self._settle_held(self.held_ms, time_ms)
+            if self._leaps(time_ms):
+                self.held_ms, self.held_row = time_ms, row
+                self.strays += 1
+            else:
+                self._accept(row, time_ms)
+
+    def order(self, before: Order, readings: Readings) -> Order:
+        held_row = None
+        if self.held_ms is not None and self.held_row == _HELD_BEFORE:
+            held_row = before.held_row
+        elif self.held_ms is not None:
+            held_row = np.r_[readings.loads[self.held_row], readings.strain_ue[self.held_row]]
+        return Order(
+            latest_ms=self.latest_ms,
+            runs=self.runs,
+            recent_intervals_ms=self.intervals_ms,
+            late_ms=self.late_ms,
+            held_ms=self.held_ms,
+            held_row=held_row,
+            strays=self.strays,
+        )
+
+    def _take_old(self, time_ms: int) -> None:
+        if self._was_accepted(time_ms) or time_ms in self.late_ms:
+            self.tally["duplicate"] += 1
+        else:
+            self.tally["late"] += 1
+            self.late_ms = [*self.late_ms[1 - _LATE_REMEMBERED :], time_ms]
+
+    def _was_accepted(self, time_ms: int) -> bool:
+        index = bisect_right(self.runs, time_ms, key=lambda run: run[0]) - 1
+        if index < 0:
+            return False
+        first_ms, spacing_ms, count = self.runs[index]
+        steps, rest_ms = divmod(time_ms - first_ms, spacing_ms)
+        return rest_ms == 0 and steps < count
+
+    def _settle_held(self, held_ms: int, next_ms: int) -> None:
+        plausible = self.latest_ms is None or held_ms - self.latest_ms < _IMPLAUSIBLE_LEAP_MS
+        if next_ms > held_ms and (plausible or self.strays >= min(self.accepted, _MOST_STRAYS)):
+            self._accept(self.held_row, held_ms)
+        else:
+            self.ahead_ms.append(held_ms)
+        self.held_ms = None
+
+    def _leaps(self, time_ms: int) -> bool:
+        if self.latest_ms is None:
+            return time_ms >= _FIRST_DOUBTED_FROM_MS
+        interval_ms = time_ms - self.latest_ms
+        if interval_ms <= _SHORTEST_LEAP_MS:
+            return False
+        if len(self.intervals_ms) < _INTERVALS_REMEMBERED // 2:
+            return interval_ms > _LEAP_OF_A_NEW_RECORD_MS
+        return interval_ms > min(_LEAP_IN_INTERVALS * max(self.intervals_ms), _IMPLAUSIBLE_LEAP_MS)
+
+    def _accept(self, row: int, time_ms: int) -> None:
+        self.rows.append(row)
+        self.accepted += 1
+        self.strays = 0
+        previous_ms, self.latest_ms = self.latest_ms, time_ms
+        if previous_ms is not None:
+            interval_ms = time_ms - previous_ms
+            self.intervals_ms.append(interval_ms)
+            del self.intervals_ms[:-_INTERVALS_REMEMBERED]
+            first_ms, spacing_ms, count = self.runs[-1]
+            if count == 1 or interval_ms == spacing_ms:
+                self.runs[-1] = (first_ms, interval_ms, count + 1)
+                return
+        self.runs.append((time_ms, 1, 1))
+        del self.runs[:-_RUNS_REMEMBERED]

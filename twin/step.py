@@ -1,0 +1,118 @@
+"""The twin's one step, which `replay`, the embedded service and the Faust worker all drive.
+
+It is a pure function of the state and the readings. Its results do not depend on how the readings
+are cut into batches, nor on the state being stored and loaded in between.
+"""
+
+import numpy as np
+from msgspec.structs import replace
+
+from schemas.errors import InputError
+from schemas.messages import Event
+from schemas.state.alerts import AlertState
+from schemas.state.diagnosis import Order, Window
+from schemas.state.gate import Counts, GateState, Life
+from twin import events
+from twin.assessment import assess_lockage, explain, judge, tell
+from twin.diagnosis.findings import levels_condition
+from twin.diagnosis.gauges import new_health
+from twin.diagnosis.lockages import Hindrance, find_lockages
+from twin.diagnosis.ordering import admit
+from twin.gate import Step, Twin
+from twin.prognosis.outlook import start_outlook
+from twin.readings import Readings
+from twin.times import from_ms
+
+__all__ = ["Step", "Twin", "advance", "start"]
+
+_UNKNOWN_GAUGES_REMEMBERED = 256
+
+_HINDRANCES = {
+    "no_levels": "The readings lack a water level, so there is no estimate. Check the sensors.",
+    "reverse_head": "The water stands far higher downstream than upstream, so there is no "
+    "estimate. Check the level sensors, and whether their columns are swapped.",
+    "no_idle": "Loaded readings have no unloaded ones near them in time, so the gauges' offsets "
+    "are unknown and there is no estimate. Log whole lockages, or set `zeroed = true` if the "
+    "gauges read what the model reads.",
+}
+
+
+def start(twin: Twin) -> GateState:
+    return GateState(
+        counts=Counts(),
+        order=Order(),
+        window=Window(),
+        life=Life(),
+        alerts=AlertState(),
+        gauges=new_health(twin.surrogate.gauges),
+        outlook=start_outlook(),
+    )
+
+
+def advance(twin: Twin, state: GateState, readings: Readings | Event) -> Step:
+    if state.gauges.names != twin.surrogate.gauges:
+        raise InputError(
+            f"The stored state of gate {twin.gate} belongs to a surrogate with other gauges. Go "
+            "back to that surrogate, or give the gate a new name and send its history again."
+        )
+    step = Step(state)
+    if isinstance(readings, Event):
+        events.receive(twin, step, readings)
+        return step
+
+    _note_unknown_gauges(twin, step, readings)
+    admitted = _admit(twin, step, readings.with_gauges(twin.surrogate.gauges))
+    window, found = find_lockages(
+        state.window, admitted, twin.surrogate.full_head_m, twin.settings.zeroed
+    )
+    step.state = replace(step.state, window=window)
+    for finding in found:
+        events.apply_due(twin, step, finding.time_ms)
+        if not isinstance(finding, Hindrance):
+            assess_lockage(twin, step, finding)
+            continue
+        explain(twin, step, finding.time_ms, _HINDRANCES[finding.cause])
+        if finding.lasting:
+            judge(twin, step, finding.time_ms, [levels_condition(_HINDRANCES[finding.cause])])
+    return step
+
+
+def _admit(twin: Twin, step: Step, readings: Readings) -> Readings:
+    counts = step.state.counts
+    admission = admit(step.state.order, readings, twin.installed_ms, counts.used + counts.unusable)
+    used = int(np.isfinite(admission.readings.loads[:, :2]).all(axis=1).sum())
+    misdated = len(admission.ahead_ms) + len(admission.before_installation_ms)
+    step.state = replace(
+        step.state,
+        order=admission.order,
+        counts=Counts(
+            used=counts.used + used,
+            duplicate=counts.duplicate + admission.duplicate,
+            late=counts.late + admission.late,
+            misdated=counts.misdated + misdated,
+            unusable=counts.unusable + len(admission.readings) - used,
+            held=int(admission.order.held_ms is not None),
+        ),
+    )
+    # Stamped with the gate's own time, since a wrong date would pin a notice to a chart's edge.
+    for times_ms, fault in (
+        (admission.ahead_ms, "far ahead of the others. Check the logger's clock"),
+        (admission.before_installation_ms, "before `installed`. Check it and the logger's clock"),
+    ):
+        if times_ms:
+            example = f"{from_ms(times_ms[0]):%Y-%m-%d %H:%M}"
+            message = f"Set aside {len(times_ms)} reading(s), such as {example}, dated {fault}."
+            tell(twin, step, admission.order.latest_ms or times_ms[0], message)
+    return admission.readings
+
+
+def _note_unknown_gauges(twin: Twin, step: Step, readings: Readings) -> None:
+    noted = step.state.unknown_gauges
+    if readings.gauges == twin.surrogate.gauges or len(noted) >= _UNKNOWN_GAUGES_REMEMBERED:
+        return
+    unknown = sorted(set(readings.gauges).difference(twin.surrogate.gauges, noted))
+    unknown = unknown[: _UNKNOWN_GAUGES_REMEMBERED - len(noted)]
+    if unknown and len(readings):
+        step.state = replace(step.state, unknown_gauges=noted + unknown)
+        message = f"The surrogate has no gauge named {', '.join(unknown)}. These are not used."
+        tell(twin, step, int(readings.time_ms[0]), message)
