@@ -1,0 +1,1 @@
+"""Simulated gates: readings for any span of time, with the true gap beside them."""
