@@ -31,6 +31,15 @@ class GateSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     alerts: AlertSettings = field(default_factory=AlertSettings)
 
     timezone: str = "UTC"
+    # Needed only where a file's own dates leave it open, as 01/02/2024 does.
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    # Needed only where a file's own numbers leave it open, as 1,234 does.
+    decimal: Literal[".", ","] | None = None
+    # Of text files that are neither Unicode nor Windows-1252.
+    encoding: str | None = None
+    # What the logger writes for a missing value, besides the usual codes such as -7999.
+    missing: list[float | str] = []
+    # The key `time` names the column of times.
     columns: dict[str, str | Column] = {}
     # Glob patterns of the logger files that `serve` watches.
     files: list[str] = []
