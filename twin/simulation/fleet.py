@@ -68,8 +68,9 @@ def simulated_fleet(
     schedule: Schedule | None = None,
     faults: Sequence[Fault] = FIELD_FAULTS,
     growth: Growth | str | None = None,
+    gap_cm: float | None = None,
 ) -> list[SimulatedGate]:
-    """Gates that have reached different gaps by `now_ms`, and go on after it.
+    """Gates that have reached different gaps by `now_ms`, or all `gap_cm`, and go on after it.
 
     A gate's history is `gate.record(gate.installed_ms, now_ms)`.
     """
@@ -81,7 +82,8 @@ def simulated_fleet(
             name, today, schedule or live_schedule(now_ms), seed=seed, faults=(), growth=growth
         )
         drawn_cm = Chance(seed, name).generator("age").uniform(*_LATER_GAPS_CM)
-        age_ms = _age_at_gap_ms(new, _FIRST_GATES.get(name, drawn_cm))
+        reached_cm = _FIRST_GATES.get(name, drawn_cm) if gap_cm is None else gap_cm
+        age_ms = _age_at_gap_ms(new, reached_cm)
         gates.append(replace(new, installed=from_ms(now_ms - age_ms).date(), faults=tuple(faults)))
     return gates
 
