@@ -1,0 +1,43 @@
+"""`gatetwin serve`: the embedded service on real gates."""
+
+from typing import Annotated
+
+import typer
+
+from schemas.errors import InputError
+from services.cli.options import ConfigOption
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(serve)
+
+
+def serve(
+    config: ConfigOption,
+    port: Annotated[
+        int | None,
+        typer.Option(
+            min=0, max=65_535, help="Instead of the port in the settings. 0: any free one."
+        ),
+    ] = None,
+    host: Annotated[str | None, typer.Option(help="Instead of the host in the settings.")] = None,
+) -> None:
+    """Run the twins in one process, with a live page, an HTTP API and a SQLite database."""
+    from services.web.server import listen, until_stopped
+
+    with until_stopped():
+        from msgspec.structs import replace
+
+        from services.embedded.service import run_service
+        from services.settings import load_settings
+        from services.twins import load_twin
+
+        settings = load_settings(config)
+        if not settings.gates:
+            raise InputError(
+                f"{config}: there are no gates. Add a table such as [gates.lower-left]."
+            )
+        server = replace(settings.server, host=host or settings.server.host)
+        with listen(server.host, server.port if port is None else port) as listener:
+            twins = {gate: load_twin(gate, own) for gate, own in settings.gates.items()}
+            run_service(listener, server, twins, lambda runtime, stop: None)

@@ -1,0 +1,156 @@
+"""Feeds the twins on one thread of their own, and stores what they return."""
+
+import sqlite3
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from difflib import get_close_matches
+
+from msgspec.structs import replace
+
+from schemas.api import Feed, GateStatus, ReadingCounts, Receipt
+from schemas.errors import InputError
+from schemas.messages import Estimate, Event
+from schemas.state.gate import GateState
+from services.decoding import decode_message, group_by_gate
+from services.embedded.store import Store
+from services.web.ports import Unavailable
+from twin.ratings import CORPS
+from twin.readings import Readings
+from twin.step import Step, Twin, advance, start
+from twin.times import from_ms
+
+Arrivals = Sequence[tuple[str, Readings | Event]]
+
+
+class Runtime:
+    """Work is done in the order it was handed in. Memory changes only after the disk has."""
+
+    def __init__(self, store: Store, twins: Mapping[str, Twin]) -> None:
+        self._store = store
+        self._twins = twins
+        self._states = {gate: self._restore(gate) for gate in twins}
+        self._statuses = {
+            gate: _status(gate, state, store.latest_estimate(gate))
+            for gate, state in self._states.items()
+        }
+        self._feeds = dict.fromkeys(twins, Feed())
+        self._thread = ThreadPoolExecutor(max_workers=1, thread_name_prefix="twins")
+        # Why the latest write failed. None once one succeeds.
+        self.failure: str | None = None
+        # A fault that only a restart mends.
+        self.broken: str | None = None
+
+    def submit(self, message: bytes) -> Future[Receipt]:
+        return self._thread.submit(lambda: self._take(group_by_gate(decode_message(message)), {}))
+
+    def feed(self, arrivals: Arrivals, positions: Mapping[str, bytes] | None = None) -> Receipt:
+        """Blocks until stored, with the gates' `positions` in their files."""
+        return self._thread.submit(self._take, arrivals, positions or {}).result()
+
+    def position(self, gate: str) -> bytes | None:
+        return self._thread.submit(self._store.position, gate).result()
+
+    def report(self, gate: str, feed: Feed) -> None:
+        self._feeds[gate] = feed
+
+    def statuses(self) -> list[GateStatus]:
+        return [replace(status, feed=self._feeds[gate]) for gate, status in self._statuses.items()]
+
+    def close(self) -> None:
+        """Finishes the work that is under way. What only waits was never acknowledged."""
+        self._thread.shutdown(cancel_futures=True)
+
+    def _restore(self, gate: str) -> GateState:
+        twin = self._twins[gate]
+        try:
+            state = self._store.state(gate) or start(twin)
+        except InputError as error:
+            raise InputError(f"Gate {gate} in the database: {error}") from None
+        # A state that does not fit its twin is refused at once, and not at the first reading.
+        advance(twin, state, Readings.from_messages([]))
+        return state
+
+    def _take(self, arrivals: Arrivals, positions: Mapping[str, bytes]) -> Receipt:
+        for gate, _ in arrivals:
+            self._require_known(gate)
+        states: dict[str, GateState] = {}
+        steps: list[tuple[str, Step]] = []
+        for gate, arrival in arrivals:
+            step = advance(self._twins[gate], states.get(gate, self._states[gate]), arrival)
+            states[gate] = step.state
+            steps.append((gate, step))
+        self._write(arrivals, steps, states, positions)
+
+        newest = {gate: step.estimates[-1] for gate, step in steps if step.estimates}
+        changed = {
+            gate: _status(gate, state, newest.get(gate, self._statuses[gate].estimate))
+            for gate, state in states.items()
+        }
+        outcomes: Counter[str] = Counter()
+        for gate, state in states.items():
+            outcomes.update(_counts(state))
+            outcomes.subtract(_counts(self._states[gate]))
+        self._states.update(states)
+        # Replaced whole, so that a reader on another thread sees all of a message or none.
+        self._statuses = {**self._statuses, **changed}
+        return Receipt(
+            readings=sum(len(one) for _, one in arrivals if isinstance(one, Readings)),
+            events=sum(isinstance(one, Event) for _, one in arrivals),
+            estimates=sum(len(step.estimates) for _, step in steps),
+            alerts=[alert for _, step in steps for alert in step.alerts],
+            notices=[notice for _, step in steps for notice in step.notices],
+            **{outcome: outcomes[outcome] for outcome in ReadingCounts.__struct_fields__},
+        )
+
+    def _write(
+        self,
+        arrivals: Arrivals,
+        steps: list[tuple[str, Step]],
+        states: Mapping[str, GateState],
+        positions: Mapping[str, bytes],
+    ) -> None:
+        if not arrivals and not positions:
+            return
+        try:
+            with self._store.transaction():
+                for gate, arrival in arrivals:
+                    self._store.add_arrival(gate, arrival)
+                for gate, step in steps:
+                    self._store.add_results(gate, step)
+                for gate, state in states.items():
+                    self._store.set_state(gate, state)
+                for gate, position in positions.items():
+                    self._store.set_position(gate, position)
+        except sqlite3.DatabaseError as error:
+            self.failure = (
+                f"The database cannot be written: {error}. New readings are not being kept. "
+                "Check its disk and permissions."
+            )
+            raise Unavailable(self.failure) from error
+        self.failure = None
+
+    def _require_known(self, gate: str) -> None:
+        if gate not in self._twins:
+            nearest = get_close_matches(gate, self._twins, n=1)
+            hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+            raise InputError(
+                f"Field `gate`: the settings have no gate {gate!r}.{hint} "
+                f"For a new gate, add [gates.{gate}] to them and restart the service."
+            )
+
+
+def _counts(state: GateState) -> dict[str, int]:
+    return {outcome: getattr(state.counts, outcome) for outcome in ReadingCounts.__struct_fields__}
+
+
+def _status(gate: str, state: GateState, estimate: Estimate | None) -> GateStatus:
+    return GateStatus(
+        gate=gate,
+        estimate=estimate,
+        alerts=state.alerts.active,
+        notice=state.notice,
+        latest_reading=None if state.latest_ms is None else from_ms(state.latest_ms),
+        counts=ReadingCounts(**_counts(state)),
+        rating_limits_cm=list(CORPS.limits_cm),
+    )

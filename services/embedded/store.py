@@ -1,0 +1,113 @@
+"""Writing to the database, and reading back what a restart needs."""
+
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import msgspec
+import numpy as np
+
+from schemas.messages import LOAD_NAMES, Estimate, Event
+from schemas.state.codec import decode_state, encode_state
+from schemas.state.gate import GateState
+from twin.readings import Readings
+from twin.step import Step
+from twin.times import to_ms
+
+
+class Store:
+    """For one thread at a time. Every write belongs inside `transaction`."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """All of it is on disk when the block ends, or none of it if that raises."""
+        self._connection.execute("BEGIN IMMEDIATE")
+        with self._connection:
+            yield
+
+    def add_arrival(self, gate: str, arrival: Readings | Event) -> None:
+        row: tuple[int, int, int | None, bytes]
+        if isinstance(arrival, Event):
+            row = to_ms(arrival.time), to_ms(arrival.time), None, msgspec.json.encode(arrival)
+        elif len(arrival):
+            first_ms, last_ms = int(arrival.time_ms.min()), int(arrival.time_ms.max())
+            row = first_ms, last_ms, self._gauge_set(arrival.gauges), _pack(arrival)
+        else:
+            return
+        self._connection.execute("INSERT INTO arrivals VALUES (NULL, ?, ?, ?, ?, ?)", (gate, *row))
+
+    def add_results(self, gate: str, step: Step) -> None:
+        insert = self._connection.executemany
+        insert(
+            "INSERT INTO estimates VALUES (NULL, ?, ?, ?, ?)",
+            [(gate, to_ms(one.time), one.gap_cm.p50, _json(one)) for one in step.estimates],
+        )
+        insert("INSERT INTO alerts VALUES (NULL, ?, ?)", [(gate, _json(a)) for a in step.alerts])
+        insert("INSERT INTO notices VALUES (NULL, ?, ?)", [(gate, _json(n)) for n in step.notices])
+
+    def set_state(self, gate: str, state: GateState) -> None:
+        # An update in place lets SQLite skip the pages that did not change.
+        self._connection.execute(
+            "INSERT INTO gates VALUES (?, ?) "
+            "ON CONFLICT (gate) DO UPDATE SET state = excluded.state",
+            (gate, encode_state(state)),
+        )
+
+    def set_position(self, gate: str, position: bytes) -> None:
+        self._connection.execute("REPLACE INTO file_positions VALUES (?, ?)", (gate, position))
+
+    def state(self, gate: str) -> GateState | None:
+        stored = self._value("SELECT state FROM gates WHERE gate = ?", gate)
+        return None if stored is None else decode_state(stored)
+
+    def position(self, gate: str) -> bytes | None:
+        return self._value("SELECT position FROM file_positions WHERE gate = ?", gate)
+
+    def latest_estimate(self, gate: str) -> Estimate | None:
+        body = self._value("SELECT body FROM estimates WHERE gate = ? ORDER BY id DESC", gate)
+        return None if body is None else msgspec.json.decode(body, type=Estimate)
+
+    def arrivals(self, gate: str) -> Iterator[Readings | Event]:
+        """All that the gate's twin was given, exactly and in order."""
+        rows = self._connection.execute(
+            "SELECT names, body FROM arrivals LEFT JOIN gauge_sets ON gauge_set = gauge_sets.id "
+            "WHERE gate = ? ORDER BY arrivals.id",
+            (gate,),
+        )
+        for names, body in rows:
+            if names is None:
+                yield msgspec.json.decode(body, type=Event)
+            else:
+                yield _unpack(body, msgspec.json.decode(names, type=tuple[str, ...]))
+
+    def _value(self, query: str, gate: str) -> bytes | None:
+        row = self._connection.execute(f"{query} LIMIT 1", (gate,)).fetchone()
+        return None if row is None else row[0]
+
+    def _gauge_set(self, gauges: tuple[str, ...]) -> int:
+        names = (_json(gauges),)
+        self._connection.execute("INSERT OR IGNORE INTO gauge_sets VALUES (NULL, ?)", names)
+        query = "SELECT id FROM gauge_sets WHERE names = ?"
+        return self._connection.execute(query, names).fetchone()[0]
+
+
+def _json(value: object) -> str:
+    return msgspec.json.encode(value).decode()
+
+
+def _pack(readings: Readings) -> bytes:
+    """Time steps, then each load's and gauge's column: neighbours are alike, and so compress."""
+    steps_ms = np.diff(readings.time_ms, prepend=0).astype("<i8")
+    columns = np.hstack([readings.loads, readings.strain_ue]).T.astype("<f8")
+    return zlib.compress(steps_ms.tobytes() + columns.tobytes(), level=1)
+
+
+def _unpack(body: bytes, gauges: tuple[str, ...]) -> Readings:
+    loads = len(LOAD_NAMES)
+    columns = np.frombuffer(zlib.decompress(body), "<f8").reshape(1 + loads + len(gauges), -1)
+    values = columns[1:].T.copy()
+    return Readings(np.cumsum(columns[0].view("<i8")), values[:, :loads], values[:, loads:], gauges)

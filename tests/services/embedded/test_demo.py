@@ -1,0 +1,70 @@
+import os
+import signal
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from services.embedded.demonstration import Demonstration
+from tests.services.embedded.rig import START_MS, all_readings, launched, wait_until
+from tests.services.web.chromium import chromium, new_page
+from twin.step import advance, start
+from twin.times import HOUR_MS, MINUTE_MS, to_ms
+
+
+def test_live_readings_keep_to_the_clock_and_give_an_estimate_every_minute():
+    demo = Demonstration(START_MS)
+    estimated_ms = []
+    for name, twin in demo.twins.items():
+        demo.due(name, START_MS - HOUR_MS)
+        state = start(twin)
+        for until_ms in range(START_MS, START_MS + 16 * MINUTE_MS, MINUTE_MS):
+            readings = all_readings(part for _, part in demo.due(name, until_ms))
+            assert until_ms - 10_000 <= readings.time_ms[-1] <= until_ms
+            step = advance(twin, state, readings)
+            state = step.state
+            estimated_ms += [to_ms(one.time) for one in step.estimates]
+        assert state.counts.late == state.counts.duplicate == 0
+
+    live_ms = sorted(time_ms for time_ms in estimated_ms if time_ms > START_MS)
+    assert len(live_ms) >= 15
+    assert np.diff(live_ms).max() <= 1.2 * MINUTE_MS
+
+
+def test_a_demo_stopped_while_it_loads_leaves_nothing_behind(tmp_path):
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    with launched("demo", cwd=tmp_path, env=environment) as (process, client):
+        wait_until(lambda: all(gate["estimate"] for gate in client.get("/api/gates").json()))
+        assert list(tmp_path.glob("*/demo.sqlite"))
+        process.send_signal(signal.SIGTERM)
+        assert (process.wait(), process.stderr.read()) == (0, "")
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.browser
+def test_the_demo_shows_six_simulated_gates_of_different_ages(tmp_path):
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    with chromium() as browser, launched("demo", env=environment) as (_, client):
+
+        def caught_up():
+            gates = client.get("/api/gates").json()
+            done = all(gate["estimate"] and not gate["feed"]["catching_up"] for gate in gates)
+            return done and gates
+
+        gates = wait_until(caught_up)
+        with new_page(browser) as page:
+            page.goto(str(client.base_url))
+            expect(page.get_by_text("Simulated data")).to_be_visible()
+            expect(page.locator("tbody tr")).to_have_count(6)
+            expect(page.locator("tbody")).to_contain_text("Gauge fault")
+            expect(page.locator("tbody tr").last).to_contain_text("None")
+            page.locator("tbody a").first.click()
+            expect(page.locator(".findings")).to_contain_text("Rating F")
+            expect(page.locator("canvas")).to_have_count(2)
+
+    gaps_cm = sorted(gate["estimate"]["gap_cm"]["p50"] for gate in gates)
+    assert gaps_cm == pytest.approx([20, 50, 115, 195, 265, 335], abs=25)
+    for gate in gates:
+        age = datetime.now(UTC) - datetime.fromisoformat(gate["estimate"]["time"])
+        assert 0 < age.total_seconds() < 3600
