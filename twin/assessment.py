@@ -96,7 +96,10 @@ def conclude(
     state = step.state
     # Stores key an estimate by its time, so one that follows a back-dated event must be later.
     time_ms = time_ms if state.estimated_ms is None else max(time_ms, state.estimated_ms + 1)
-    gap = gap_distribution(particles, len(twin.gaps_cm), twin.surrogate.gap_resolution_cm)
+    mismatch = state.gauges.mismatch
+    if mismatch:
+        caveats = [*caveats, "The model does not fit the gauges, so the interval is widened."]
+    gap = gap_distribution(particles, len(twin.gaps_cm), twin.surrogate.gap_resolution_cm, mismatch)
     outlook_state, outlook = update_outlook(
         twin.settings, state.outlook, time_ms, twin.age_years(state, time_ms), gap
     )

@@ -12,6 +12,7 @@ from schemas.errors import InputError
 from schemas.messages import AlertKind, Event
 from schemas.state.diagnosis import Gauge
 from twin.alerts.engine import clear
+from twin.alerts.wear import WEAR_KINDS
 from twin.arrays import Floats
 from twin.assessment import conclude, prior_at, tell
 from twin.diagnosis import growth
@@ -31,20 +32,18 @@ _LONGEST_LEAD_MS = 62 * DAY_MS
 # The chance that an inspection is plainly wrong. Unseen quoins are rated B by default.
 _WRONG_MEASUREMENT, _WRONG_RATING, _WRONG_RATING_B = 0.01, 0.1, 0.5
 
-_CLEARED_BY_REPAIR: tuple[AlertKind, ...] = (
-    "rating",
-    "remaining_life",
-    "maintenance_due",
-    "gap_jump",
-    "model_mismatch",
-)
+_CLEARED_BY_REPAIR: tuple[AlertKind, ...] = (*WEAR_KINDS, "model_mismatch")
+
+
+def check_event(twin: Twin, event: Event) -> None:
+    if event.gauge is not None and event.gauge not in twin.surrogate.gauges:
+        nearest = get_close_matches(event.gauge, twin.surrogate.gauges, n=1, cutoff=0)[0]
+        raise InputError(f"Gate {twin.gate} has no gauge {event.gauge!r}. Is it {nearest!r}?")
 
 
 def receive(twin: Twin, step: Step, event: Event) -> None:
     """Applies the event now, or keeps it until the readings reach its time."""
-    if event.gauge is not None and event.gauge not in twin.surrogate.gauges:
-        nearest = get_close_matches(event.gauge, twin.surrogate.gauges, n=1, cutoff=0)[0]
-        raise InputError(f"Gate {twin.gate} has no gauge {event.gauge!r}. Is it {nearest!r}?")
+    check_event(twin, event)
     life, time_ms = step.state.life, to_ms(event.time)
     facts = (time_ms, event.event, event.gap_cm, event.rating, event.gauge)
     digest = hashlib.sha256(msgspec.json.encode(facts)).hexdigest()[:16]
@@ -98,7 +97,7 @@ def _repair(twin: Twin, step: Step, time_ms: int) -> None:
         life=replace(state.life, repaired_ms=time_ms),
         alerts=alerts,
         outlook=start_outlook(state.outlook),
-        gauges=replace(state.gauges, misfit=1.0),
+        gauges=replace(state.gauges, misfit=None, mismatch=False),
     )
     parents = prior_at(twin, step, now_ms).particles
     new = growth.first_belief(len(twin.gaps_cm), (now_ms - time_ms) / YEAR_MS)

@@ -70,5 +70,6 @@ class GaugeHealth(Struct, frozen=True, kw_only=True):
     names: tuple[str, ...]
     gauges: list[Gauge]
     last_head_m: float | None = None
-    # Running mean of the squared standardised residuals; about 1 when the model fits.
-    misfit: float = 1.0
+    # Running mean of how many gauges the model is far from, and the verdict drawn from it.
+    misfit: float | None = None
+    mismatch: bool = False

@@ -9,3 +9,7 @@ ConfigOption = Annotated[Path, typer.Option("--config", "-c", help="The settings
 GateOption = Annotated[str, typer.Option("--gate", "-g", help="The gate's name in the settings.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
 FilesArgument = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Logger files.")]
+EventsOption = Annotated[
+    Path | None,
+    typer.Option("--events", metavar="FILE", help="Events to put in order among the readings."),
+]

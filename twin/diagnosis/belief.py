@@ -20,6 +20,14 @@ PARTICLE_COUNT = 128
 _ROOM_PAST_FAILURE_CM = 70
 _LONGEST_GAP_CM = 800
 
+_LEAST_BLUR_CM = 0.5
+# A model that does not fit says little of its own error, so these are a judgement. A gap that
+# closes under load reads 50 cm short or more (Vega's dissertation, section 4.5.2). The share
+# stays under a half, so that the allowance alone does not move the median far.
+_MISMATCH_BLUR_CM = 10.0
+_HIDDEN_BY_MISMATCH_CM = 50.0
+_HIDDEN_BY_MISMATCH_SHARE = 0.4
+
 
 @dataclass(frozen=True)
 class Prior:
@@ -34,7 +42,8 @@ class Prior:
 def lattice_cm(surrogate: Surrogate) -> Floats:
     """Every gap that the twin considers. It passes failure even if the runs do not."""
     shortest_top_cm = FAILURE_GAP_CM + _ROOM_PAST_FAILURE_CM
-    return np.arange(np.clip(surrogate.gap_range_cm[1], shortest_top_cm, _LONGEST_GAP_CM) + 1) // 1
+    top_cm = np.clip(surrogate.gap_range_cm[1], shortest_top_cm, _LONGEST_GAP_CM)
+    return np.arange(int(top_cm) + 1, dtype=np.float64)
 
 
 def first_prior(cell_count: int, age_years: float | None, gauges: int, gain_error: float) -> Prior:
@@ -77,10 +86,18 @@ def freeze(particles: Particles, time_ms: int, random: np.random.Generator) -> B
     )
 
 
-def gap_distribution(particles: Particles, cell_count: int, blur_cm: float) -> GapDistribution:
-    """`blur_cm` is the model error that looks just like a change of gap, so no data can find it."""
+def gap_distribution(
+    particles: Particles, cell_count: int, resolution_cm: float, mismatch: bool
+) -> GapDistribution:
+    """Adds the errors that look just like a change of gap, which no number of readings can find."""
     probability = np.bincount(particles.cells, particles.weights, cell_count)
-    if blur_cm > 0:
-        probability = gaussian_filter1d(probability, blur_cm, mode="reflect")
+    if mismatch:
+        hidden = np.exp(-np.arange(cell_count) / _HIDDEN_BY_MISMATCH_CM)
+        longer = np.convolve(probability, hidden / hidden.sum())
+        longer = np.r_[longer[: cell_count - 1], longer[cell_count - 1 :].sum()]
+        probability = (1 - _HIDDEN_BY_MISMATCH_SHARE) * probability
+        probability += _HIDDEN_BY_MISMATCH_SHARE * longer
+    blur_cm = max(resolution_cm, _MISMATCH_BLUR_CM if mismatch else _LEAST_BLUR_CM)
+    probability = gaussian_filter1d(probability, blur_cm, mode="reflect")
     edges_cm = np.maximum(np.arange(cell_count + 1) - 0.5, 0.0)
     return GapDistribution(edges_cm, probability / probability.sum())

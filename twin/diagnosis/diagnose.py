@@ -1,23 +1,24 @@
-"""One observation's diagnosis: screen the gauges, update the filter, judge the fit."""
+"""One observation's diagnosis: screen the gauges, judge the model's fit, update the filter."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from msgspec.structs import replace
 
 from schemas.state.diagnosis import Fault, GaugeHealth
 from twin.arrays import Flags, Floats
-from twin.diagnosis import gauges, lasting, screening
+from twin.diagnosis import gauges, lasting
 from twin.diagnosis.belief import Prior
+from twin.diagnosis.misfit import judge_model
 from twin.diagnosis.observation import Observation
 from twin.diagnosis.particles import Measurement, Particles, update
-from twin.diagnosis.response import Errors, Response
+from twin.diagnosis.response import Response
+from twin.diagnosis.screening import screen
 
 # A gauge that shows less than this share of the expected strain has come loose.
 _LOOSE_SHARE = 0.75
-# While gauges are screened, the gap is known only to about this.
-_SEARCH_ERROR_CM = 3.0
-_MISFIT_MEMORY = 0.75
+# A gauge's own scatter counts once it is this many times the usual, which chance seldom makes it.
+_OWN_SCATTER_FACTOR = 1.5
+_JUDGED_BY_THE_MODEL: tuple[Fault, ...] = ("loose", "disagrees")
 
 
 @dataclass(frozen=True)
@@ -27,18 +28,6 @@ class Diagnosis:
     health: GaugeHealth
     excluded: Flags
     residuals_ue: Floats
-
-
-@dataclass(frozen=True)
-class _Fit:
-    """The observation beside the model, at the gap that most gauges agree on."""
-
-    cell: int
-    particles: Particles
-    noise_covariance: Floats
-    expected_ue: Floats
-    deviation_ue: Floats
-    scores: Floats
 
 
 def diagnose(
@@ -53,27 +42,30 @@ def diagnose(
     faults = gauges.own_faults(health, observation, noise_ue)
     faulty = np.isin(np.arange(len(health.gauges)), list(faults))
     trusted = ~faulty & ~gauges.left_out(health)
-    noise_ue2 = np.maximum(noise_ue, observation.scatter_ue / 1.5) ** 2 * observation.noise_share
-    fit = _fit(prior, observation, response, noise_ue2, trusted, gain_error)
+    own_noise_ue = np.maximum(noise_ue, observation.scatter_ue / _OWN_SCATTER_FACTOR)
+    noise_ue2 = own_noise_ue**2 * observation.noise_share
+    fit = screen(prior, observation.strain_ue, response, noise_ue2, trusted, gain_error)
 
-    outlying = ~faulty & (np.abs(fit.scores) > screening.OUTLYING_DEVIATIONS)
-    faults |= _disagreements(observation, fit, outlying)
-    health_now = gauges.review_gauges(
-        health, observation, faults, _untested(health, faults, fit, bool(response.outside))
-    )
-    used = trusted & ~outlying
-    excluded = gauges.left_out(health) | gauges.left_out(health_now)
-    excluded[[gauge for gauge, fault in faults.items() if fault == "noisy"]] = True
-    excluded |= faulty & ~np.isnan(observation.strain_ue) & _clear(fit)
+    outlying = fit.outlying & ~faulty
+    shown_share = observation.strain_ue * fit.expected_ue / np.maximum(fit.expected_ue**2, 1e-9)
+    loose = outlying & (shown_share > -0.1) & (shown_share < _LOOSE_SHARE)
+    health = judge_model(health, fit, ~faulty, loose, gain_error)
+    faults |= {g: "loose" if loose[g] else "disagrees" for g in np.flatnonzero(outlying).tolist()}
+    # A model in doubt cannot convict a gauge.
+    untested = outlying & (health.mismatch or bool(response.outside))
+    # Where there is no strain to miss, a loose gauge looks sound.
+    was_loose = np.array([gauge.fault == "loose" for gauge in health.gauges])
+    untested |= was_loose & ~faulty & ~outlying & ~fit.clear_signal
+    reviewed = gauges.review_gauges(health, observation, faults, untested)
+
+    # Zero, or the same value twice, is what a sound gauge may read where there is no strain.
+    suspect = faulty & np.isfinite(observation.strain_ue) & fit.clear_signal
+    excluded = gauges.left_out(health) | gauges.left_out(reviewed) | suspect
     residuals_ue = observation.strain_ue - fit.expected_ue
-    if trusted.any():
-        misfit = float(np.minimum(fit.scores[trusted] ** 2, 25).mean())
-        health_now = replace(
-            health_now, misfit=_MISFIT_MEMORY * health.misfit + (1 - _MISFIT_MEMORY) * misfit
-        )
-    if not used.any():
-        return Diagnosis(None, health_now, excluded, residuals_ue)
 
+    used = trusted & ~outlying
+    if not used.any():
+        return Diagnosis(None, reviewed, excluded, residuals_ue)
     measurement = Measurement(
         observation.strain_ue[used],
         response.strain_ue[:, used],
@@ -81,74 +73,7 @@ def diagnose(
         fit.noise_covariance[np.ix_(used, used)],
     )
     particles = update(fit.particles, prior.transition, measurement)
-    return Diagnosis(particles, health_now, excluded, residuals_ue)
-
-
-def _fit(
-    prior: Prior,
-    observation: Observation,
-    response: Response,
-    noise_ue2: Floats,
-    trusted: Flags,
-    gain_error: float,
-) -> _Fit:
-    forecast = prior.particles.weights @ prior.transition
-    before = int(np.argmax(forecast))
-
-    def at(cell: int, errors: Errors) -> tuple[Particles, Floats, Floats, Floats]:
-        moved_cm = max(abs(cell - before) - 1, 0)
-        aged = lasting.age_errors(
-            prior.particles, prior.years, moved_cm, gain_error, errors.repeating
-        )
-        mean, covariance = aged.pooled_errors()
-        effect = lasting.error_effect(response.strain_ue[cell])
-        noise = errors.fresh + np.diag(noise_ue2)
-        return aged, noise, mean, effect @ covariance @ effect.T + noise
-
-    errors = response.errors(before)
-    aged, noise, mean, covariance = at(before, errors)
-    gain, offset_ue = np.split(mean, 2)
-    expected_ue = response.strain_ue * (1 + gain) + offset_ue
-    residuals_ue = observation.strain_ue - expected_ue
-    # Far from the gap before, the strain and with it the effect of a gain error are different.
-    gain_variance = np.diag(aged.error_covariance)[: len(gain)]
-    variances_ue2 = np.diag(covariance) + gain_variance * (expected_ue - expected_ue[before]) ** 2
-    cell = screening.likeliest_cell(residuals_ue[:, trusted], variances_ue2[:, trusted], forecast)
-    if cell != before:
-        if abs(cell - before) > _SEARCH_ERROR_CM:
-            errors = response.errors(cell)
-        aged, noise, mean, covariance = at(cell, errors)
-    gain, offset_ue = np.split(mean, 2)
-    expected_ue = response.strain_ue[cell] * (1 + gain) + offset_ue
-    slope = _SEARCH_ERROR_CM * response.slope_ue_per_cm(cell)
-    covariance = covariance + np.outer(slope, slope)
-    scores = screening.deviations(
-        np.nan_to_num(observation.strain_ue - expected_ue), covariance, trusted
-    )
-    return _Fit(cell, aged, noise, expected_ue, np.sqrt(np.diag(covariance)), scores)
-
-
-def _clear(fit: _Fit) -> Flags:
-    return gauges.is_clear_signal(fit.expected_ue, fit.deviation_ue)
-
-
-def _disagreements(observation: Observation, fit: _Fit, outlying: Flags) -> dict[int, Fault]:
-    share = observation.strain_ue * fit.expected_ue / np.maximum(fit.expected_ue**2, 1e-9)
-    loose = (share < _LOOSE_SHARE) & (share > -0.1)
-    return {g: "loose" if loose[g] else "disagrees" for g in np.flatnonzero(outlying).tolist()}
-
-
-def _untested(
-    health: GaugeHealth, faults: dict[int, Fault], fit: _Fit, extrapolated: bool
-) -> Flags:
-    """Gauges of which this observation says nothing either way."""
-    clear = _clear(fit)
-    untested = np.zeros(len(clear), dtype=bool)
-    for index, gauge in enumerate(health.gauges):
-        shown = faults.get(index)
-        if shown in ("loose", "disagrees"):
-            untested[index] = extrapolated
-        elif shown is None and gauge.fault == "loose":
-            # Where there is no strain to miss, a loose gauge looks sound.
-            untested[index] = not clear[index]
-    return untested
+    failed = gauges.left_out(reviewed) & ~gauges.left_out(health)
+    failed &= [gauge.fault in _JUDGED_BY_THE_MODEL for gauge in reviewed.gauges]
+    particles = lasting.forget_gains(particles, failed, gain_error)
+    return Diagnosis(particles, reviewed, excluded, residuals_ue)

@@ -9,8 +9,6 @@ _MANY_GAUGES = "many gauges"
 # More faults than this at once have one cause, and get one alert.
 _FLOOD = 8
 
-_MISMATCH_RAISED, _MISMATCH_ENDED = 2.0, 1.5
-
 _SYMPTOMS: dict[Fault, str] = {
     "silent": "gives no values. Check its wiring and its channel on the logger",
     "dead": "reads exactly zero. Check its wiring and its channel on the logger",
@@ -81,8 +79,8 @@ def mismatch_condition(health: GaugeHealth) -> Condition:
         kind="model_mismatch",
         subject="",
         severity="warning",
-        holds=health.misfit > _MISMATCH_RAISED,
-        ended=health.misfit < _MISMATCH_ENDED,
+        holds=health.mismatch,
+        ended=not health.mismatch,
         message="The sound gauges disagree with the model in a way that no gap explains, so the "
         "gap may be longer than shown. Have an engineer look at the residuals.",
         raise_after=2,

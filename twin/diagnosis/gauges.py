@@ -4,7 +4,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from schemas.state.diagnosis import Fault, Gauge, GaugeHealth
-from twin.arrays import Flags, Floats
+from twin.arrays import Flags
 from twin.diagnosis.observation import Observation
 
 # Observations in a row before a gauge is left out for good, and before it is taken back.
@@ -13,8 +13,6 @@ _RECOVERY = 3
 
 _NOISY_FACTOR = 3.0
 _NOISY_FREEDOM = 4
-# A strain this many times the noise cannot pass for no strain.
-_CLEAR_SIGNAL = 4.0
 
 
 def new_health(names: tuple[str, ...]) -> GaugeHealth:
@@ -55,10 +53,6 @@ def own_faults(health: GaugeHealth, observation: Observation, noise_ue: float) -
         ("silent", np.isnan(strain_ue)),
     ]
     return {gauge: fault for fault, shown in signs for gauge in np.flatnonzero(shown).tolist()}
-
-
-def is_clear_signal(expected_ue: Floats, deviation_ue: Floats) -> Flags:
-    return np.abs(expected_ue) > _CLEAR_SIGNAL * deviation_ue
 
 
 def review_gauges(

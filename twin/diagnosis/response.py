@@ -43,22 +43,12 @@ class Response:
         self.levels_believed = bool(believed[:, :2].all())
 
         # A temperature known at one end of a lockage serves for the other.
-        self._unknown = np.flatnonzero(~believed.any(axis=0))
-        known = np.where(
-            believed.any(axis=0), np.where(believed[0], *loads[[0, -1]]), (low + high) / 2
-        )
-        self._loads = np.where(believed, loads, known)
-
-        self.outside = list(
-            dict.fromkeys(
-                sentence
-                for row in (
-                    self._loads if self.levels_believed else np.c_[loads[:, :2], self._loads[:, 2:]]
-                )
-                for sentence in surrogate.outside(row)
-            )
-        )
-        self.bridged = [LOAD_NAMES[load] for load in self._unknown if load >= 2]
+        known = np.fmax.reduce(np.where(believed, loads, np.nan))
+        self._unknown = np.flatnonzero(np.isnan(known))
+        self._loads = np.where(believed, loads, np.where(np.isnan(known), (low + high) / 2, known))
+        self.bridged = [LOAD_NAMES[load] for load in self._unknown]
+        sentences = (sentence for row in self._loads for sentence in surrogate.outside(row))
+        self.outside = list(dict.fromkeys(sentences))
         self._gaps_cm = gaps_cm
         self.strain_ue = self._strain_ue(self._loads, gaps_cm)  # (cells, gauges)
 

@@ -1,0 +1,64 @@
+"""Files of events, one JSON object a line, and their place among a gate's readings."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from schemas.errors import InputError
+from schemas.messages import Event
+from services.decoding import decode_message
+from twin.readings import Readings
+from twin.times import to_ms
+
+
+def append_event(path: Path, event: Event) -> None:
+    existing = path.read_bytes() if path.exists() else b""
+    # Refuse a file that holds anything else, such as a logger file named by mistake.
+    _decode_lines(path, existing)
+    with path.open("ab") as file:
+        unfinished = existing and not existing.endswith(b"\n")
+        file.write((b"\n" if unfinished else b"") + msgspec.json.encode(event) + b"\n")
+
+
+def read_events(path: Path, gate: str) -> list[Event]:
+    """This gate's events, oldest first."""
+    events = [event for event in _decode_lines(path, path.read_bytes()) if event.gate == gate]
+    return sorted(events, key=lambda event: event.time)
+
+
+def interleave(batches: Iterable[Readings], events: list[Event]) -> Iterator[Readings | Event]:
+    """Puts each event before the first readings that are not older than it."""
+    waiting = deque(events)
+    for batch in batches:
+        while waiting:
+            # Two in a row, so that one misdated reading does not call up every event.
+            reached = batch.time_ms >= to_ms(waiting[0].time)
+            reached[:-1] &= reached[1:]
+            if not reached.any():
+                break
+            row = int(np.argmax(reached))
+            if row:
+                yield batch[:row]
+            yield waiting.popleft()
+            batch = batch[row:]
+        yield batch
+    yield from waiting
+
+
+def _decode_lines(path: Path, raw: bytes) -> list[Event]:
+    events = []
+    for number, line in enumerate(raw.splitlines(), start=1):
+        try:
+            items = decode_message(line) if line.strip() else []
+            if not all(isinstance(item, Event) for item in items):
+                raise InputError("It is a reading, not an event.")
+        except InputError as error:
+            raise InputError(
+                f"{path}, line {number}: {error} A file of events has one on each line, in "
+                "UTF-8, as `gatetwin event --to FILE` writes it."
+            ) from None
+        events += [item for item in items if isinstance(item, Event)]
+    return events

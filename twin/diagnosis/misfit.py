@@ -1,0 +1,43 @@
+"""Whether the model fits the gauges as a whole.
+
+A wrong model shows in two places. At first the residuals are large. Later the filter has taken
+them for gain errors, and it is the gains that are larger than gauges' gains ever are. The misfit
+counts the gauges that are far off in either way, except the worst: one alone is a gauge's fault.
+"""
+
+import numpy as np
+from msgspec.structs import replace
+
+from schemas.state.diagnosis import GaugeHealth
+from twin.arrays import Flags
+from twin.diagnosis.screening import OUTLYING_DEVIATIONS, Screening
+
+_MISMATCH_ABOVE, _FITS_BELOW = 1.8, 1.0
+_MEMORY = 0.5
+# A gauge starts to count here, and counts in full once it is an outlier.
+_USUAL_DEVIATIONS = 2.0
+# What a sound gauge counts by chance.
+_CHANCE_SHARE = 0.004
+# A gauge that shows too little strain has an explanation of its own.
+_LOOSE_SHARE = 0.35
+# `gain_error` is a rough figure.
+_GAIN_ALLOWANCE = 1.2
+
+
+def judge_model(
+    health: GaugeHealth, fit: Screening, judged: Flags, loose: Flags, gain_error: float
+) -> GaugeHealth:
+    """Updates the running misfit from the gauges that show no fault of their own."""
+    if not judged.any():
+        return health
+    squares = fit.scores**2
+    if gain_error > 0:
+        gains = (fit.particles.weights @ fit.particles.error_means)[: len(judged)]
+        squares = np.maximum(squares, (gains / (_GAIN_ALLOWANCE * gain_error)) ** 2)
+    shares = np.interp(squares, [_USUAL_DEVIATIONS**2, OUTLYING_DEVIATIONS**2], [0.0, 1.0])
+    shares = np.where(loose, _LOOSE_SHARE, shares)[judged]
+    misfit = float(shares.sum() - shares.max() - _CHANCE_SHARE * len(shares))
+    if health.misfit is not None:
+        misfit = _MEMORY * health.misfit + (1 - _MEMORY) * misfit
+    mismatch = misfit > (_FITS_BELOW if health.mismatch else _MISMATCH_ABOVE)
+    return replace(health, misfit=misfit, mismatch=mismatch)
