@@ -1,0 +1,1 @@
+"""The fleet: Kafka producers and the Faust worker."""
