@@ -1,0 +1,61 @@
+"""What a gate's settings must satisfy beyond their types."""
+
+from datetime import date
+
+from msgspec.structs import replace
+
+from schemas.errors import InputError
+from schemas.messages import LOAD_NAMES
+from schemas.settings.gate import Column, GateSettings
+from services.files.zones import zone
+from services.settings.document import Document, Keys, fold
+from services.settings.paths import absolute
+
+_OLDEST_BLOCKS = date(1850, 1, 1)
+_FIXED_NAMES = ("time", *LOAD_NAMES)
+
+
+def checked_gate(document: Document, name: str, gate: GateSettings) -> GateSettings:
+    keys = ("gates", name)
+    try:
+        zone(gate.timezone)
+    except InputError as error:
+        raise document.error((*keys, "timezone"), str(error)) from None
+    if gate.installed is not None and gate.installed < _OLDEST_BLOCKS:
+        cause = f"{gate.installed} is too long ago. Give the day when the quoin blocks were new."
+        raise document.error((*keys, "installed"), cause)
+    if gate.encoding is not None:
+        _check_encoding(document, (*keys, "encoding"), gate.encoding)
+    return replace(
+        gate,
+        surrogate=gate.surrogate and absolute(document, (*keys, "surrogate"), gate.surrogate),
+        files=[absolute(document, (*keys, "files"), one, pattern=True) for one in gate.files],
+        columns=_columns(document, (*keys, "columns"), gate.columns),
+    )
+
+
+def _check_encoding(document: Document, keys: Keys, encoding: str) -> None:
+    try:
+        "a".encode(encoding)
+    except (LookupError, ValueError):
+        cause = f'"{encoding}" is not an encoding of text. Name one such as "cp1250" or "utf-8".'
+        raise document.error(keys, cause) from None
+
+
+def _columns(
+    document: Document, keys: Keys, typed: dict[str, str | Column]
+) -> dict[str, str | Column]:
+    columns: dict[str, str | Column] = {}
+    taken: dict[str, str] = {}
+    for key, entry in typed.items():
+        name = fold(key) if fold(key) in _FIXED_NAMES else key
+        if name in columns:
+            raise document.error((*keys, key), f"{name} is given twice. Keep one of the two.")
+        column = Column(column=entry) if isinstance(entry, str) else entry
+        other = taken.setdefault(column.column, name)
+        # One thermometer may stand for both temperatures.
+        if other != name and {other, name} != {"air_c", "water_c"}:
+            cause = f'column "{column.column}" is already {other}. Give each its own column.'
+            raise document.error((*keys, key), cause)
+        columns[name] = entry
+    return columns
