@@ -1,0 +1,92 @@
+"""Opens a table of any supported format."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from schemas.errors import InputError
+from services.files.block import Block, Conventions, Header, Remarks, Warn
+from services.files.text import Cursor, TextFile
+
+_NO_CONVENTIONS = Conventions()
+_HEADER_PIECE_BYTES = 1 << 14
+
+
+class EmptyFileError(InputError):
+    """A file without so much as a header."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table that can be read any number of times, in bounded memory."""
+
+    path: Path
+    # The first one. Later blocks may stand under another.
+    header: Header
+    conventions: Conventions
+    warn: Warn
+    # None for Parquet.
+    top: Cursor | None
+
+    @property
+    def format(self) -> str:
+        return "Parquet" if self.top is None else self.top.layout.format
+
+    def blocks(self, progress: Callable[[float], None] | None = None) -> Iterator[Block]:
+        remarks = Remarks(self.path, self.warn)
+        for block, share in self._blocks(remarks):
+            if len(block):
+                yield block
+            if progress is not None:
+                progress(share)
+        remarks.close()
+
+    def _blocks(self, remarks: Remarks) -> Iterator[tuple[Block, float]]:
+        if self.top is None:
+            from services.files.parquet import parquet_blocks
+
+            yield from parquet_blocks(self.path, self.conventions, remarks)
+            return
+        size = max(self.path.stat().st_size, 1)
+        with TextFile(self.path, self.conventions, remarks) as file:
+            for blocks, _ in file.pieces(self.top, finished=True):
+                for block in blocks:
+                    yield block, min(file.bytes_read() / size, 1.0)
+
+
+def open_table(path: Path, conventions: Conventions = _NO_CONVENTIONS, *, warn: Warn) -> Table:
+    path = Path(path)
+    unheard = Remarks(path, ignore)
+    if is_parquet(path):
+        from services.files.parquet import parquet_blocks
+
+        block, _ = next(parquet_blocks(path, conventions, unheard))
+        return Table(path, block.header, conventions, warn, None)
+
+    header = None
+    with TextFile(path, conventions, unheard) as file:
+        if top := file.start(finished=True):
+            for blocks, cursor in file.pieces(top, finished=True, size=_HEADER_PIECE_BYTES):
+                header = blocks[0].header if blocks else cursor.reached.header
+                if blocks:
+                    break
+    if header is None:
+        raise EmptyFileError(f"{path} is empty. Export or download it again.")
+    return Table(path, header, conventions, warn, top)
+
+
+def is_parquet(path: Path) -> bool:
+    """Also the place where a path that cannot be read is refused."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name the files in it, as in {path / '*.dat'}.")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not a regular file. Save the data to a file and name that.")
+    try:
+        with path.open("rb") as file:
+            return file.read(4) == b"PAR1"
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path and its permissions.") from None
+
+
+def ignore(message: str) -> None:
+    """For a pass over a file whose warnings another pass gives."""
