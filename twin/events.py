@@ -31,6 +31,7 @@ _MOST_PENDING = 256
 _LONGEST_LEAD_MS = 62 * DAY_MS
 # The chance that an inspection is plainly wrong. Unseen quoins are rated B by default.
 _WRONG_MEASUREMENT, _WRONG_RATING, _WRONG_RATING_B = 0.01, 0.1, 0.5
+_BARELY = 2.0
 
 _CLEARED_BY_REPAIR: tuple[AlertKind, ...] = (*WEAR_KINDS, "model_mismatch")
 
@@ -111,7 +112,16 @@ def _inspect(twin: Twin, step: Step, event: Event) -> None:
     prior = prior_at(twin, step, now_ms)
     likelihood = _inspection_likelihood(event, twin.gaps_cm, (now_ms - time_ms) / YEAR_MS)
     particles = branch(prior.particles, prior.transition, np.log(likelihood))
-    _conclude(twin, step, now_ms, particles, "This estimate follows an inspection, not a lockage.")
+    caveat = "This estimate follows an inspection, not a lockage."
+    # Where even the expected gaps are barely likelier than a blunder, a blunder is the verdict.
+    expected = prior.particles.weights @ prior.transition @ likelihood
+    if expected < _BARELY * likelihood.min() < likelihood.max() and event.rating != "B":
+        caveat = (
+            "The inspection disagrees with the gauges, and the estimate follows the gauges. Check "
+            "the finding. If it is right, the model does not fit this gate: tell an engineer."
+        )
+        tell(twin, step, time_ms, caveat)
+    _conclude(twin, step, now_ms, particles, caveat)
 
 
 def _inspection_likelihood(event: Event, gaps_cm: Floats, years_ago: float) -> Floats:

@@ -1,0 +1,1 @@
+"""Measurements of gatetwin. Each module runs with `python -m`."""
