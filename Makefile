@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint stack-up stack-down bench pin
+
+demo: .venv/installed
+	$(BIN)/gatetwin demo
+
+test: lint
+	deploy/test-tools.sh
+	$(BIN)/python -m deploy.stack run -- $(BIN)/pytest -n 2 --dist loadfile
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+stack-up: .venv/installed
+	$(BIN)/python -m deploy.stack up
+
+stack-down: .venv/installed
+	$(BIN)/python -m deploy.stack down
+
+bench: .venv/installed
+	$(BIN)/python -m benchmarks.accuracy
+
+# Rewrites constraints.txt from what is installed.
+pin: .venv/installed-dev
+	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gatetwin needs Python 3.11 or later: make PYTHON=python3.12 ...")'
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e .
+	touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	touch $@ .venv/installed
