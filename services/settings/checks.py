@@ -7,7 +7,9 @@ from msgspec.structs import replace
 from schemas.errors import InputError
 from schemas.messages import LOAD_NAMES
 from schemas.settings.gate import Column, GateSettings
+from services.files.units import kind_of, unit_named, units_of
 from services.files.zones import zone
+from services.settings.convert import suggestion
 from services.settings.document import Document, Keys, fold
 from services.settings.paths import absolute
 
@@ -54,8 +56,30 @@ def _columns(
         column = Column(column=entry) if isinstance(entry, str) else entry
         other = taken.setdefault(column.column, name)
         # One thermometer may stand for both temperatures.
-        if other != name and {other, name} != {"air_c", "water_c"}:
+        if column.column and other != name and {other, name} != {"air_c", "water_c"}:
             cause = f'column "{column.column}" is already {other}. Give each its own column.'
             raise document.error((*keys, key), cause)
+        if column.unit is not None:
+            entry = replace(column, unit=_unit(document, (*keys, name), column.unit))
         columns[name] = entry
     return columns
+
+
+def _unit(document: Document, keys: Keys, typed: str) -> str:
+    name, unit = keys[-1], unit_named(typed)
+    if name == "time":
+        raise document.error(keys, 'times take no unit. Write only the column: time = "TIMESTAMP".')
+    if unit is not None and unit.kind == kind_of(name):
+        return unit.name
+    known = units_of(kind_of(name))
+    if unit is None:
+        cause = f'"{typed}" is not a known unit. {suggestion(typed, known)}'
+    elif name in LOAD_NAMES:
+        cause = f'"{typed}" is a unit of {unit.kind}, and {name} is a {kind_of(name)}. '
+    else:
+        loads = [load for load in LOAD_NAMES if kind_of(load) == unit.kind]
+        cause = (
+            f'"{typed}" is a unit of {unit.kind}, but {name} is taken for a gauge, since it is '
+            f"neither {' nor '.join(loads)}. {suggestion(name, loads)}"
+        )
+    raise document.error(keys, f"{cause}The units of {kind_of(name)} are {', '.join(known)}.")

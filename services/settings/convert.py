@@ -64,11 +64,16 @@ def _value(document: Document, keys: Keys, value: Any, kind: types.Type) -> Any:
                 items = value if isinstance(value, list) else [value]
                 return [_value(document, keys, item, kind.item_type) for item in items]
             case _:
-                return _scalar(value, kind)
+                return value if value == "" and _may_be_empty(keys) else _scalar(value, kind)
     except InputError:
         raise
     except ValueError as error:
         raise document.error(keys, f"{str(error).removesuffix('.')}.") from None
+
+
+def _may_be_empty(keys: Keys) -> bool:
+    """An empty column stands for a quantity that is not recorded."""
+    return keys[2:3] in (("columns",), ("missing",)) and keys[4:] != ("unit",)
 
 
 def _member(union: types.UnionType, value: object) -> types.Type:

@@ -5,7 +5,6 @@ A line that TOML refuses is mended only by putting quotes around a value, which 
 of that value to the setting's type.
 """
 
-import codecs
 import re
 import tomllib
 from collections.abc import Iterator
@@ -14,18 +13,12 @@ from pathlib import Path
 from typing import Any
 
 from schemas.errors import InputError
+from services.files.encodings import decode_text
 
 # The tables that lead to a value, then its key.
 Keys = tuple[str, ...]
 
 _LARGEST_BYTES = 32 * 2**20
-# UTF-32 comes first, since its mark begins like that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _STRING = r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*\'"""
 _STRING_OR_COMMENT = re.compile(rf"(?s:\"\"\".*?\"\"\"|'''.*?''')|{_STRING}|#.*")
 _ONLY_MEANT_ESCAPES = re.compile(r'(?:[^\\]|\\[\\"]|\\u[0-9A-Fa-f]{4}|\\U[0-9A-Fa-f]{8})*')
@@ -95,24 +88,13 @@ def _text(path: Path) -> str:
             f"{path}: cannot read the settings: {error.strerror}. Check the path after --config, "
             "or write settings with `gatetwin init FILE`."
         ) from None
-    text = _decode(content).rstrip("\0\x1a")
+    text = decode_text(content).rstrip("\0\x1a")
     if len(content) > _LARGEST_BYTES or "\0" in text:
         raise InputError(
             f"{path}: this is not a settings file. --config takes plain text in TOML, "
             "such as `gatetwin init FILE` writes."
         )
-    return text.lstrip("\ufeff")
-
-
-def _decode(content: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and content[:2].count(0) == 1:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    try:
-        return content.decode(encoding)
-    except UnicodeDecodeError:
-        # A wrong guess can only garble a name, which then matches no column or file and is told.
-        return content.decode("cp1252", errors="replace")
+    return text
 
 
 def _keep_backslashes(text: str) -> str:

@@ -100,6 +100,7 @@ def test_encoding_and_line_ends_do_not_matter(load, encoding, newline):
         ('["raw/*.dat"]', r'"raw\*.dat"'),
         ('"America/Chicago"', "America/Chicago"),
         ('"ft"', "ft"),
+        ('"ft"', '"Feet"'),
         ("Höhe", r"H\u00f6he"),
         ("zeroed = true", "\xa0\xa0zeroed\xa0=\xa0true"),
     ],
@@ -125,6 +126,9 @@ def test_other_spellings_give_the_same_settings(load, old, new):
         ('S01 = "Strain(1)"', 'timezone = "UTC-6"', 18, "under the heading [gates.NAME]"),
         ('S01 = "Strain(1)"', 'S01 = "Höhe"', 18, "already upstream_m"),
         ('column = "Höhe", ', "", 17, "`column` is missing"),
+        ('"ft"', '"fet"', 17, "Did you mean ft?"),
+        ('"ft"', '"degF"', 17, "units of level are m, cm"),
+        ("upstream_m", "upstrem_m", 17, "Did you mean upstream_m?"),
         ("zero =", "zeroo =", 17, "Did you mean zero?"),
         ("1469.5", '"1,469"', 17, "may be 1.469 or 1469"),
         ("1469.5", "nan", 17, "not a finite number"),
@@ -165,6 +169,11 @@ def test_what_is_no_settings_file_is_told(load, tmp_path):
         load_settings(tmp_path / "absent.toml")
     with pytest.raises(InputError, match="not a settings file"):
         load(b"PK\x03\x04\x14\x00\x00\x00\x08")
+
+
+def test_quantities_that_are_not_recorded_may_be_several(load):
+    columns = load(CLEAN + 'water_c = ""\nS02 = ""\n').gates["lower"].columns
+    assert (columns["water_c"], columns["S02"]) == ("", "")
 
 
 def test_a_misspelt_gate_is_told_with_the_nearest(load):
