@@ -10,7 +10,7 @@ from datetime import date
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.scoring import Score, monitor, score
+from benchmarks.scoring import TABLE_HEAD, Score, monitor, score
 from twin.ratings import FAILURE_GAP_CM
 from twin.simulation.faults import FIELD_FAULTS, Fault
 from twin.simulation.gate import SimulatedGate
@@ -23,7 +23,6 @@ _INSTALLED = date(1990, 3, 1)
 _INSTALLED_MS = to_ms(_INSTALLED)
 _ONE_READING_A_MONTH = Schedule(lockages_per_day=MONTHLY, logging="lone")
 _ONE_LOCKAGE_A_MONTH = Schedule(lockages_per_day=MONTHLY)
-_RATED_F_CM = 305.0
 
 
 def monthly_zeroed(seed: int) -> Score:
@@ -92,19 +91,9 @@ _FLEETS: dict[str, Callable[[int], Score]] = {
 
 
 def main(gates: int = 12) -> None:
-    print("| Fleet | Estimates | RMSE | Truth in interval | Median width | `model_mismatch` |")
-    print("|---|---|---|---|---|---|")
+    print(TABLE_HEAD)
     for name, simulate in _FLEETS.items():
-        fleet = Score.pooled([simulate(seed) for seed in range(gates)])
-        print(
-            f"| {name} | {len(fleet.true_cm):,} | {fleet.rmse_cm:.1f} cm "
-            f"| {fleet.covered.mean():.0%} | {np.median(fleet.width_cm):.1f} cm "
-            f"| {fleet.mismatch.mean():.1%} |",
-            flush=True,
-        )
-        if simulate is closing_gap:
-            warned = (fleet.covered | fleet.mismatch)[fleet.true_cm > _RATED_F_CM]
-            print(f"\nClosing gaps above 305 cm, covered or in mismatch: {warned.mean():.1%}")
+        print(Score.pooled([simulate(seed) for seed in range(gates)]).table_row(name), flush=True)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,12 @@ from twin.simulation.gate import SimulatedGate
 from twin.step import Step, Twin, advance, start
 from twin.times import to_ms
 
+TABLE_HEAD = (
+    "| Lives | Estimates | RMSE | Truth in interval | Median width | In mismatch "
+    "| Above 305 cm, in interval or mismatch |\n|---|---|---|---|---|---|---|"
+)
+_RATED_F_CM = 305.0
+
 
 @dataclass(frozen=True)
 class Score:
@@ -28,6 +34,18 @@ class Score:
     @property
     def rmse_cm(self) -> float:
         return float(np.sqrt(np.mean(self.error_cm**2)))
+
+    @property
+    def warned_when_long(self) -> Flags:
+        return (self.covered | self.mismatch)[self.true_cm > _RATED_F_CM]
+
+    def table_row(self, name: str) -> str:
+        warned = f"{self.warned_when_long.mean():.0%}" if len(self.warned_when_long) else "none"
+        return (
+            f"| {name} | {len(self.true_cm):,} | {self.rmse_cm:.1f} cm "
+            f"| {self.covered.mean():.0%} | {np.median(self.width_cm):.1f} cm "
+            f"| {self.mismatch.mean():.1%} | {warned} |"
+        )
 
     @classmethod
     def of(cls, estimates: Sequence[Estimate], true_cm: Floats) -> "Score":

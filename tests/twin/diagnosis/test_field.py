@@ -30,7 +30,7 @@ def test_field_lives_are_accurate_and_calibrated():
 
 def test_a_gap_that_closes_under_load_is_covered_or_raises_model_mismatch():
     fleet = Score.pooled([accuracy.closing_gap(seed) for seed in range(100, 102)])
-    assert (fleet.covered | fleet.mismatch)[fleet.true_cm > 305].mean() >= 0.8
+    assert fleet.warned_when_long.mean() >= 0.8
 
 
 def test_sixteen_lockages_a_day_neither_collapse_the_interval_nor_ratchet_the_gap():

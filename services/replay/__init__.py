@@ -1,0 +1,1 @@
+"""What `gatetwin replay` keeps, prints and draws."""
