@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import msgspec
-from msgspec.structs import asdict, fields
+from msgspec.structs import FieldInfo, asdict, fields
 
 from schemas.errors import InputError
 from schemas.state.codec import decode_part, encode_part
@@ -19,15 +19,18 @@ from schemas.state.gate import GateState
 
 BULKY = ("belief", "gauges", "outlook")
 
+
+def _default(field: FieldInfo) -> Any:
+    if field.default_factory is msgspec.NODEFAULT:
+        return field.default
+    return msgspec.field(default_factory=field.default_factory)
+
+
 _Bulk, _Rest = (
     msgspec.defstruct(
         name,
         [
-            (
-                field.name,
-                field.type,
-                msgspec.field(default=field.default, default_factory=field.default_factory),
-            )
+            (field.name, field.type, _default(field))
             for field in fields(GateState)
             if (field.name in BULKY) == bulky
         ],
