@@ -1,0 +1,111 @@
+# python3 -m deploy.passwords && docker compose up --build
+# Then open http://127.0.0.1:3000. See docs/fleet.md.
+name: gatetwin
+
+x-gatetwin: &gatetwin
+  build:
+    context: .
+    dockerfile: deploy/Dockerfile
+  restart: unless-stopped
+  init: true
+  volumes:
+    - ./deploy/fleet.toml:/etc/gatetwin/fleet.toml:ro
+
+services:
+  kafka:
+    image: apache/kafka:4.3.1
+    restart: unless-stopped
+    ports:
+      - 127.0.0.1:9092:9092
+    # One property given here discards all of the image's defaults, so the set is complete.
+    environment:
+      KAFKA_NODE_ID: "1"
+      KAFKA_PROCESS_ROLES: broker,controller
+      KAFKA_CONTROLLER_QUORUM_VOTERS: 1@localhost:29093
+      KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
+      KAFKA_LISTENERS: INSIDE://:29092,HOST://:9092,CONTROLLER://localhost:29093
+      KAFKA_ADVERTISED_LISTENERS: INSIDE://kafka:29092,HOST://127.0.0.1:9092
+      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: INSIDE:PLAINTEXT,HOST:PLAINTEXT,CONTROLLER:PLAINTEXT
+      KAFKA_INTER_BROKER_LISTENER_NAME: INSIDE
+      KAFKA_LOG_DIRS: /var/lib/kafka/data
+      KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
+      KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: "1"
+      KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: "1"
+      KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: "1"
+      KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS: "0"
+    volumes:
+      - kafka:/var/lib/kafka/data
+    healthcheck:
+      test: [CMD, /opt/kafka/bin/kafka-broker-api-versions.sh, --bootstrap-server, "kafka:29092"]
+      interval: 15s
+      timeout: 15s
+      retries: 10
+
+  influxdb:
+    image: influxdb:2.9.1
+    restart: unless-stopped
+    ports:
+      - 127.0.0.1:8086:8086
+    environment:
+      DOCKER_INFLUXDB_INIT_MODE: setup
+      DOCKER_INFLUXDB_INIT_USERNAME: admin
+      DOCKER_INFLUXDB_INIT_PASSWORD: ${GATETWIN_INFLUXDB_PASSWORD:?run python3 -m deploy.passwords}
+      DOCKER_INFLUXDB_INIT_ADMIN_TOKEN: &token ${GATETWIN_INFLUXDB_TOKEN:?run python3 -m deploy.passwords}
+      DOCKER_INFLUXDB_INIT_ORG: gatetwin
+      # Set-up needs a bucket, but cannot give it yearly shards. The worker makes the real one.
+      DOCKER_INFLUXDB_INIT_BUCKET: setup
+      INFLUXD_REPORTING_DISABLED: "true"
+    volumes:
+      - influxdb:/var/lib/influxdb2
+      - influxdb-config:/etc/influxdb2
+    healthcheck:
+      test: [CMD, curl, -fsS, "http://127.0.0.1:8086/health"]
+      interval: 5s
+      timeout: 5s
+      retries: 30
+
+  grafana:
+    image: grafana/grafana:13.2.3
+    restart: unless-stopped
+    ports:
+      - 127.0.0.1:3000:3000
+    environment:
+      GATETWIN_INFLUXDB_TOKEN: *token
+      GF_SECURITY_ADMIN_PASSWORD: ${GATETWIN_GRAFANA_PASSWORD:?run python3 -m deploy.passwords}
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/fleet.json
+      GF_ANALYTICS_REPORTING_ENABLED: "false"
+      GF_ANALYTICS_CHECK_FOR_UPDATES: "false"
+    volumes:
+      - grafana:/var/lib/grafana
+      - ./deploy/grafana/provisioning:/etc/grafana/provisioning:ro
+      - ./deploy/grafana/dashboards:/etc/grafana/dashboards:ro
+    depends_on:
+      influxdb: { condition: service_healthy }
+    healthcheck:
+      test: [CMD, wget, -qO-, "http://127.0.0.1:3000/api/health"]
+      interval: 10s
+      timeout: 5s
+      retries: 30
+
+  # It has no port to check. It exits when it cannot go on, and is restarted.
+  worker:
+    <<: *gatetwin
+    command: [worker, --config, /etc/gatetwin/fleet.toml]
+    stop_grace_period: 30s
+    environment:
+      GATETWIN_INFLUXDB_TOKEN: *token
+    depends_on:
+      kafka: { condition: service_healthy }
+      influxdb: { condition: service_healthy }
+
+  simulator:
+    <<: *gatetwin
+    command: [simulate, --config, /etc/gatetwin/fleet.toml, --live, --truth, /tmp/truth.csv]
+    depends_on:
+      kafka: { condition: service_healthy }
+
+volumes:
+  kafka:
+  influxdb:
+  influxdb-config:
+  grafana:
