@@ -54,6 +54,26 @@ def load_stored(path: str | Path | None) -> StoredSurrogate:
         ) from None
 
 
+def check_destination(path: Path) -> None:
+    """Refuses a place where saving would fail, or would destroy anything but a surrogate."""
+    if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+        raise InputError(
+            f"{path}: cannot write the surrogate: {path.parent} is not a folder that can be "
+            "written to. Create it, or choose another with -o."
+        )
+    if path.exists() and not (path.is_file() and _is_replaceable(path)):
+        raise InputError(f"{path} exists, and is not a surrogate. Name another file with -o.")
+
+
+def _is_replaceable(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "header.npy" in archive.namelist()
+    except _DAMAGE:
+        # What is left of a copy that was cut short.
+        return path.suffix == ".npz" or not path.stat().st_size
+
+
 def save_surrogate(
     surrogate: Surrogate, path: str | Path, report: TrainingReport | None = None
 ) -> None:

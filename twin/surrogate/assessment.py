@@ -7,6 +7,7 @@ from schemas.errors import InputError
 from schemas.surrogate import Accuracy, GaugeAccuracy, RegimeAccuracy
 from twin.arrays import Flags, Floats, Ints
 from twin.surrogate.calibration import BETWEEN, FULL_HEAD, NO_HEAD, regime_of
+from twin.surrogate.kernel import MARGIN
 from twin.surrogate.model import Surrogate
 from twin.surrogate.runs import Runs
 
@@ -18,16 +19,35 @@ _SLOPE_STEP = 0.01  # of the range of gaps
 _INSENSITIVE = 0.1  # of the slope of a sensitive run
 
 
-def assess(surrogate: Surrogate, runs: Runs) -> Accuracy:
-    """Accuracy on another table of the same gate, whose gauges may be in any order."""
-    missing = [gauge for gauge in surrogate.gauges if gauge not in runs.gauges]
-    if missing:
+def with_gauges(runs: Runs, gauges: tuple[str, ...]) -> Runs:
+    """The same runs with just these gauges, in this order."""
+    if missing := [gauge for gauge in gauges if gauge not in runs.gauges]:
         raise InputError(
             f"the table lacks {len(missing)} of the surrogate's gauges, such as {missing[0]!r}. "
             "Give runs of the same model, with the same column names."
         )
-    columns = [runs.gauges.index(gauge) for gauge in surrogate.gauges]
-    errors_ue = runs.strain_ue[:, columns] - surrogate.predict(runs.gap_cm, runs.loads)
+    columns = [runs.gauges.index(gauge) for gauge in gauges]
+    return Runs(runs.gap_cm, runs.loads, runs.strain_ue[:, columns], gauges)
+
+
+def runs_outside(surrogate: Surrogate, runs: Runs) -> int:
+    low_cm, high_cm = surrogate.gap_range_cm
+    slack_cm = MARGIN * (high_cm - low_cm)
+    return sum(
+        not low_cm - slack_cm <= gap_cm <= high_cm + slack_cm or bool(surrogate.outside(loads))
+        for gap_cm, loads in zip(runs.gap_cm, runs.loads, strict=True)
+    )
+
+
+def runs_repeated(surrogate: Surrogate, runs: Runs) -> int:
+    fitted = set(map(tuple, np.column_stack([surrogate.fit.gap_cm, surrogate.fit.loads])))
+    return sum(tuple(run) in fitted for run in np.column_stack([runs.gap_cm, runs.loads]))
+
+
+def assess(surrogate: Surrogate, runs: Runs) -> Accuracy:
+    """Accuracy on another table of the same gate, whose gauges may be in any order."""
+    strain_ue = with_gauges(runs, surrogate.gauges).strain_ue
+    errors_ue = strain_ue - surrogate.predict(runs.gap_cm, runs.loads)
     roots = map(surrogate.error_root, runs.gap_cm, runs.loads)
     variance = np.array([(root**2).sum(axis=1) for root in roots]) + surrogate.truncation_variance
     regimes = regime_of(runs.loads, surrogate.full_head_m)

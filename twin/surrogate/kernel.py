@@ -32,9 +32,9 @@ GAP, UPSTREAM, DOWNSTREAM, CONTRAST, WARMTH = range(5)
 
 SPLINE_DEGREE = 3
 _INTERVALS = 128
-_MARGIN = 0.03  # sampled gaps stop just short of the ends that their author meant
-_STEP = (1 + 2 * _MARGIN) / _INTERVALS
-KNOTS = -_MARGIN + _STEP * np.arange(-SPLINE_DEGREE, _INTERVALS + SPLINE_DEGREE + 1)
+MARGIN = 0.03  # sampled gaps stop just short of the ends that their author meant
+_STEP = (1 + 2 * MARGIN) / _INTERVALS
+KNOTS = -MARGIN + _STEP * np.arange(-SPLINE_DEGREE, _INTERVALS + SPLINE_DEGREE + 1)
 _CENTRES = KNOTS[2:-2]
 _TEMPERATURE_SCALE_C = 25.0
 
@@ -180,7 +180,7 @@ class Kernel:
         return covariance
 
     def noise_terms(self, points: Floats) -> Floats:
-        """(2, points): rounding, and steps along the gap too fine to follow, which grow with head."""
+        """(2, points): rounding, and steps along the gap too fine to follow, growing with head."""
         head = points[:, UPSTREAM] - points[:, DOWNSTREAM]
         return self.nuggets[:, None] * np.array([np.ones_like(head), head**2])
 

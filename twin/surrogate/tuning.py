@@ -4,7 +4,7 @@ All singular components share the kernel and one scale, which is profiled out. C
 as much as their errors do, and those that hold only rounding cannot blur the rest.
 
 A long table is scored by the sum of the likelihoods of a few blocks. Two are stretches of the gap
-at the table's full density, and show the fine detail. One is drawn from all over, and shows the trend.
+at the table's full density, and show the fine detail. One is drawn from all over, for the trend.
 """
 
 from collections.abc import Callable
@@ -53,7 +53,7 @@ def misfit(parameters: Floats, points: Floats, scores: Floats) -> tuple[float, F
     by_correlation = basis.T @ (basis.T @ (by_covariance * varying)).T
     by_amplitude = by_factor.reshape(2, -1) @ terms.values.reshape(TERMS, -1).T
     gradient = [
-        [np.vdot(by_correlation, kernel.along_gap.slope())],
+        np.array([np.vdot(by_correlation, kernel.along_gap.slope())]),
         terms.length_gradient(np.tensordot(kernel.amplitudes.T, by_factor, 1)),
         (kernel.amplitudes * by_amplitude).ravel(),
         noise @ np.diag(by_covariance),

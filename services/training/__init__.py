@@ -1,0 +1,1 @@
+"""Trains surrogates from files, and reports on them."""
