@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from schemas.messages import AlertChange, Estimate, GateId, Instant, Notice, Spread
+from schemas.messages import AlertChange, Estimate, Event, GateId, Instant, Notice, Reading, Spread
 
 
 class ReadingCounts(Struct, frozen=True, kw_only=True):
@@ -77,6 +77,14 @@ class EstimatePage(Struct, frozen=True, kw_only=True):
     """Estimates in the order they were made. Pass `next` as `after` to get those that follow."""
 
     estimates: list[Estimate]
+    next: int
+    version: Literal[1] = 1
+
+
+class MessagePage(Struct, frozen=True, kw_only=True):
+    """Readings and events as they arrived, used or not. `next` is as in EstimatePage."""
+
+    messages: list[Reading | Event]
     next: int
     version: Literal[1] = 1
 

@@ -33,6 +33,7 @@ CREATE INDEX estimates_by_time ON estimates (gate, time_ms, gap_cm);
 CREATE TABLE alerts (id INTEGER PRIMARY KEY, gate TEXT NOT NULL, body TEXT NOT NULL);
 CREATE INDEX alerts_of_gate ON alerts (gate);
 CREATE TABLE notices (id INTEGER PRIMARY KEY, gate TEXT NOT NULL, body TEXT NOT NULL);
+CREATE INDEX notices_of_gate ON notices (gate);
 """
 
 _ELSEWHERE = "Set `database` under [server] to another file."

@@ -3,6 +3,7 @@
 import threading
 import time
 from dataclasses import replace
+from datetime import timedelta
 
 from schemas.api import Feed
 from schemas.messages import Event
@@ -21,6 +22,7 @@ _HURRIED_BEFORE_START_MS = 15 * MINUTE_MS
 # The gates take turns, so each has an estimate long before any history is complete.
 _HISTORY_SLICES = 12
 _TICK_S = 5.0
+_FIRST_LIFE = timedelta(days=20 * 365)
 
 
 def now_ms() -> int:
@@ -38,8 +40,15 @@ class Demonstration:
         gates = simulated_fleet(start_ms, schedule=schedule)
         dead_gauge = Fault("dead", start_ms - 6 * HOUR_MS)
         gates[1] = replace(gates[1], faults=(*gates[1].faults, dead_gauge))
+        # The youngest blocks are the gate's second set.
+        renewed = max(gates, key=lambda gate: gate.installed)
+        gates[gates.index(renewed)] = replace(
+            renewed,
+            installed=renewed.installed - _FIRST_LIFE,
+            faults=(*renewed.faults, Fault("repair", renewed.installed_ms)),
+        )
         self._start_ms = start_ms
-        self._gates = {gate.name: gate for gate in gates}
+        self.gates = {gate.name: gate for gate in gates}
         self._sent_ms = {gate.name: gate.installed_ms for gate in gates}
         # Staggered, so that the gates' lockages end evenly spaced.
         stagger_ms = LOCKAGE_MS // (_PACE - 1) // len(gates)
@@ -50,18 +59,18 @@ class Demonstration:
         self.twins = {gate.name: load_twin(gate.name, gate.settings()) for gate in gates}
 
     def run(self, runtime: Runtime, stop: threading.Event) -> None:
-        for name in self._gates:
+        for name in self.gates:
             runtime.report(name, Feed(catching_up=True))
         for left in reversed(range(_HISTORY_SLICES)):
-            for name, gate in self._gates.items():
+            for name, gate in self.gates.items():
                 if stop.is_set():
                     return
                 age_ms = self._start_ms - gate.installed_ms
                 runtime.feed(self.due(name, self._start_ms - age_ms * left // _HISTORY_SLICES))
-        for name in self._gates:
+        for name in self.gates:
             runtime.report(name, Feed())
         while not stop.wait(_TICK_S):
-            for name in self._gates:
+            for name in self.gates:
                 # After the machine has slept, it catches up an hour at a time.
                 runtime.feed(self.due(name, min(now_ms(), self._sent_ms[name] + HOUR_MS)))
 
@@ -73,7 +82,7 @@ class Demonstration:
         self._sent_ms[name] = until_ms
         span = [at + max(at - hurried_ms, 0) * (_PACE - 1) for at in (sent_ms, until_ms)]
         arrivals: list[tuple[str, Readings | Event]] = []
-        for arrival in self._gates[name].record(*span):
+        for arrival in self.gates[name].record(*span):
             if isinstance(arrival, Readings):
                 gained_ms = (arrival.time_ms - hurried_ms).clip(0) * (_PACE - 1) // _PACE
                 arrival = replace(arrival, time_ms=arrival.time_ms - gained_ms)

@@ -71,18 +71,19 @@ class Store:
         body = self._value("SELECT body FROM estimates WHERE gate = ? ORDER BY id DESC", gate)
         return None if body is None else msgspec.json.decode(body, type=Estimate)
 
-    def arrivals(self, gate: str) -> Iterator[Readings | Event]:
-        """All that the gate's twin was given, exactly and in order."""
+    def arrivals(self, gate: str, after: int = 0) -> Iterator[tuple[int, Readings | Event]]:
+        """All that the gate's twin was given, exactly and in order, each with its id."""
         rows = self._connection.execute(
-            "SELECT names, body FROM arrivals LEFT JOIN gauge_sets ON gauge_set = gauge_sets.id "
-            "WHERE gate = ? ORDER BY arrivals.id",
-            (gate,),
+            "SELECT arrivals.id, names, body FROM arrivals "
+            "LEFT JOIN gauge_sets ON gauge_set = gauge_sets.id "
+            "WHERE gate = ? AND arrivals.id > ? ORDER BY arrivals.id",
+            (gate, after),
         )
-        for names, body in rows:
+        for number, names, body in rows:
             if names is None:
-                yield msgspec.json.decode(body, type=Event)
+                yield number, msgspec.json.decode(body, type=Event)
             else:
-                yield _unpack(body, msgspec.json.decode(names, type=tuple[str, ...]))
+                yield number, _unpack(body, msgspec.json.decode(names, type=tuple[str, ...]))
 
     def _value(self, query: str, gate: str) -> bytes | None:
         row = self._connection.execute(f"{query} LIMIT 1", (gate,)).fetchone()

@@ -5,10 +5,11 @@ from pathlib import Path
 
 import msgspec
 
-from schemas.api import About, EstimatePage, GateStatus, Trend, TrendPoint
-from schemas.messages import AlertChange, Estimate, Event
+from schemas.api import About, EstimatePage, GateStatus, MessagePage, Trend, TrendPoint
+from schemas.messages import AlertChange, Estimate, Event, Notice, Reading
 from services.embedded.database import open_for_reading
 from services.embedded.runtime import Runtime
+from services.embedded.store import Store
 
 _SPAN = "FROM estimates WHERE gate = :gate AND time_ms BETWEEN :since AND :until"
 
@@ -38,6 +39,17 @@ class EmbeddedView:
             next=rows[-1][0] if rows else after,
         )
 
+    def messages(self, gate: str, *, after: int, limit: int) -> MessagePage:
+        messages: list[Reading | Event] = []
+        last = after
+        with open_for_reading(self._database) as connection:
+            for number, arrival in Store(connection).arrivals(gate, after):
+                last = number
+                messages += [arrival] if isinstance(arrival, Event) else arrival.to_messages(gate)
+                if len(messages) >= limit:
+                    break
+        return MessagePage(messages=messages, next=last)
+
     def trend(self, gate: str, *, since_ms: int, until_ms: int, points: int) -> Trend:
         span = {"gate": gate, "since": since_ms, "until": until_ms}
         with open_for_reading(self._database) as connection:
@@ -63,6 +75,12 @@ class EmbeddedView:
             "GROUP BY first_ms, body ORDER BY first_ms DESC LIMIT ?"
         )
         return [msgspec.json.decode(body, type=Event) for (body,) in self._rows(query, gate, limit)]
+
+    def notices(self, gate: str, *, limit: int) -> list[Notice]:
+        query = "SELECT body FROM notices WHERE gate = ? ORDER BY id DESC LIMIT ?"
+        return [
+            msgspec.json.decode(body, type=Notice) for (body,) in self._rows(query, gate, limit)
+        ]
 
     def _rows(self, query: str, *values: str | int) -> list[tuple]:
         with open_for_reading(self._database) as connection:

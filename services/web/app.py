@@ -2,7 +2,7 @@
 
 import asyncio
 import mimetypes
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from datetime import UTC, datetime
 from importlib.metadata import distribution
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Annotated, Any, TypeVar
 
 import msgspec
 from msgspec import Meta, Struct
+from msgspec.structs import asdict
 from prometheus_client import CONTENT_TYPE_LATEST, Counter, Histogram, generate_latest
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
@@ -64,10 +65,12 @@ def build_app(
         Route("/api/about", lambda request: answer(view.about())),
         Route("/api/gates", lambda request: answer(view.gates())),
         Route("/api/gates/{gate}", lambda request: answer(reader.status(request))),
-        Route("/api/gates/{gate}/estimates", reader.estimates),
+        Route("/api/gates/{gate}/estimates", reader.of_gate(view.estimates, _Paging)),
+        Route("/api/gates/{gate}/readings", reader.of_gate(view.messages, _Paging)),
+        Route("/api/gates/{gate}/alerts", reader.of_gate(view.alerts, _Listing)),
+        Route("/api/gates/{gate}/events", reader.of_gate(view.events, _Listing)),
+        Route("/api/gates/{gate}/notices", reader.of_gate(view.notices, _Listing)),
         Route("/api/gates/{gate}/trend", reader.trend),
-        Route("/api/gates/{gate}/alerts", reader.alerts),
-        Route("/api/gates/{gate}/events", reader.events),
     ]
     if intake is not None:
         routes.append(Route("/api/readings", _Writer(intake, reader).post, methods=["POST"]))
@@ -96,9 +99,13 @@ class _Reader:
                 return status
         raise HTTPException(404, f"There is no gate {name!r}. /api/gates lists them.")
 
-    def estimates(self, request: Request) -> Response:
-        gate, query = self.status(request).gate, _query(request, _Paging)
-        return answer(self._view.estimates(gate, after=query.after, limit=query.limit))
+    def of_gate(
+        self, look_up: Callable[..., object], kind: type[Struct]
+    ) -> Callable[[Request], Response]:
+        """An endpoint that passes the gate and the query's parameters on."""
+        return lambda request: answer(
+            look_up(self.status(request).gate, **asdict(_query(request, kind)))
+        )
 
     def trend(self, request: Request) -> Response:
         gate, span = self.status(request).gate, _query(request, _Span)
@@ -106,14 +113,6 @@ class _Reader:
         return answer(
             self._view.trend(gate, since_ms=since_ms, until_ms=until_ms, points=span.points)
         )
-
-    def alerts(self, request: Request) -> Response:
-        gate, query = self.status(request).gate, _query(request, _Listing)
-        return answer(self._view.alerts(gate, limit=query.limit))
-
-    def events(self, request: Request) -> Response:
-        gate, query = self.status(request).gate, _query(request, _Listing)
-        return answer(self._view.events(gate, limit=query.limit))
 
 
 class _Writer:

@@ -3,8 +3,8 @@
 from concurrent.futures import Future
 from typing import Protocol
 
-from schemas.api import About, EstimatePage, GateStatus, Receipt, Trend
-from schemas.messages import AlertChange, Event
+from schemas.api import About, EstimatePage, GateStatus, MessagePage, Receipt, Trend
+from schemas.messages import AlertChange, Event, Notice
 
 
 class FleetView(Protocol):
@@ -19,6 +19,9 @@ class FleetView(Protocol):
 
     def estimates(self, gate: str, *, after: int, limit: int) -> EstimatePage: ...
 
+    def messages(self, gate: str, *, after: int, limit: int) -> MessagePage:
+        """Whole batches, until they hold `limit` messages."""
+
     def trend(self, gate: str, *, since_ms: int, until_ms: int, points: int) -> Trend:
         """At most `points` estimates of the span, oldest first, with its first and its last."""
 
@@ -26,6 +29,9 @@ class FleetView(Protocol):
         """Newest first."""
 
     def events(self, gate: str, *, limit: int) -> list[Event]:
+        """Newest first."""
+
+    def notices(self, gate: str, *, limit: int) -> list[Notice]:
         """Newest first."""
 
 

@@ -32,10 +32,11 @@ export async function fleet() {
 export async function history(gate, sinceMs) {
   const base = `api/gates/${encodeURIComponent(gate)}`;
   const since = sinceMs === null ? "" : `?since=${new Date(sinceMs).toISOString()}`;
-  const [trend, alerts, events] = await Promise.all([
+  const [trend, alerts, events, notices] = await Promise.all([
     get(`${base}/trend${since}`),
     get(`${base}/alerts?limit=50`),
     get(`${base}/events?limit=50`),
+    get(`${base}/notices?limit=50`),
   ]);
-  return { trend, alerts, events };
+  return { trend, alerts, events, notices };
 }

@@ -11,11 +11,12 @@ const colour = (name) => getComputedStyle(document.documentElement).getPropertyV
  * `field` names the spread in a trend point. `update` takes the points, the `events` to mark and,
  * for a chart of the gap, `bands`: their `names` and their `edges`.
  */
-export function trendChart({ title, field, unit, format }) {
+export function trendChart({ title, field, unit, format, note }) {
   const readout = h("span.note.readout", { "aria-live": "off" });
   const label = `${title} over time. The arrow keys step through the estimates.`;
   const canvas = h("div.chart", { tabindex: 0, role: "img", "aria-label": label });
-  const element = h("section.card", h("div.card-head", h("h2", `${title}, ${unit}`), readout), canvas);
+  const head = h("div.card-head", h("h2", `${title}, ${unit}`), readout);
+  const element = h("section.card", head, canvas, h("p.note", note));
   let shown = { points: [], events: [] };
   let plot;
 

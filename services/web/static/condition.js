@@ -11,12 +11,7 @@ const rank = (level) => LEVELS.indexOf(level);
 export function assess(status, about) {
   const ageMs = status.latest_reading && now() - Date.parse(status.latest_reading);
   const stale = ageMs !== null && Math.abs(ageMs) > about.stale_after_minutes * 60_000;
-  const findings = status.alerts.map((alert) => ({
-    level: alert.severity,
-    title: alertTitle(alert),
-    detail: alert.message,
-    since: alert.time,
-  }));
+  const findings = status.alerts.map(alertFinding);
   const doubt = (title, detail) => findings.push({ level: "unknown", title, detail });
 
   for (const error of status.feed.errors) doubt("Readings cannot be fetched", error);
@@ -30,13 +25,22 @@ export function assess(status, about) {
     doubt("Clock ahead", `The newest reading is dated ${ago(ageMs)}. Check the logger's time zone.`);
   }
   findings.sort((a, b) => rank(a.level) - rank(b.level));
-  return { ...status, findings, level: findings[0]?.level ?? "normal", ageMs, stale };
+  const outdated = stale || Boolean(status.notice);
+  return { ...status, findings, level: findings[0]?.level ?? "normal", ageMs, stale, outdated };
 }
 
-function whyNoEstimate({ notice, latest_reading }) {
+/** A message opens with its evidence, which is as old as the alert. What to do stays true. */
+function alertFinding(alert) {
+  const [evidence, ...advice] = alert.message.split(/(?<=\.) (?=[A-Z])/);
+  const { severity: level, time: since } = alert;
+  return { level, title: alertTitle(alert), detail: advice.join(" "), evidence, since };
+}
+
+function whyNoEstimate({ notice, latest_reading, counts }) {
   if (notice) return notice.message;
-  return latest_reading
-    ? "Readings are arriving. The first estimate follows the first lockage."
+  if (latest_reading) return "Readings are arriving. The first estimate follows the first lockage.";
+  return counts.misdated + counts.held > 0
+    ? "Every reading so far was set aside for its date. Check the logger's clock and the settings."
     : "No reading has arrived. The condition of this gate is unknown.";
 }
 

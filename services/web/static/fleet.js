@@ -7,6 +7,9 @@ import { count } from "./words.js";
 
 const COLUMNS = ["Gate", "Rating", "Gap", "Remaining life", "Maintenance", "Alerts", "Last reading"];
 const LISTED_FINDINGS = 3;
+const KEY =
+  "The gap is the length over which the quoin no longer bears on the wall. Large figures are " +
+  "best estimates (medians), with 90% intervals under them. Choose a gate to see why.";
 
 export function fleetView(root) {
   const summary = h("div.heading");
@@ -15,7 +18,7 @@ export function fleetView(root) {
   root.replaceChildren(
     summary,
     h("table.fleet", { "aria-label": "Gates, worst first" }, head, rows),
-    h("p.note.key", "Large figures are medians. The ranges under them are 90% intervals."),
+    h("p.note.key", KEY),
   );
   rows.addEventListener("click", (event) => {
     const selecting = !getSelection().isCollapsed;
@@ -59,7 +62,7 @@ function row(gate) {
       ]
     : h("td.blank", { colspan: 4 }, h("div.void", "Condition unknown"));
   return h(
-    `tr.${gate.level}.${gate.stale ? "outdated" : ""}`,
+    `tr.${gate.level}.${gate.outdated ? "outdated" : ""}`,
     h("th", { scope: "row" }, link),
     figures,
     cell("alerts", 5, findings(gate)),
@@ -67,16 +70,18 @@ function row(gate) {
   );
 }
 
-function findings({ findings, estimate }) {
+function findings({ findings, level, estimate }) {
   const listed = findings.length > LISTED_FINDINGS + 1 ? LISTED_FINDINGS : findings.length;
-  const caveats = estimate?.caveats.length ?? 0;
+  const item = ({ level, title }) => h("li", parts.mark(level), title);
+  const excluded = estimate?.excluded_gauges.length ?? 0;
+  const [caveat, ...others] = estimate?.caveats ?? [];
   return h(
     "ul.brief",
-    findings
-      .slice(0, listed)
-      .map(({ level, title, detail }) => h("li", { title: detail }, parts.mark(level), title)),
+    findings.slice(0, listed).map(item),
     findings.length > listed && h("li.note", `and ${findings.length - listed} more`),
     !findings.length && h("li.quiet", "None"),
-    caveats > 0 && h("li.note", { title: estimate.caveats.join(" ") }, count(caveats, "caveat")),
+    level !== "advisory" && findings[0]?.detail && h("li.advice", findings[0].detail),
+    excluded > 0 && h("li.note", `${count(excluded, "gauge")} excluded`),
+    caveat && h("li.note", `Caveat: ${caveat}`, others.length > 0 && ` (and ${others.length} more)`),
   );
 }

@@ -8,25 +8,29 @@ import * as parts from "./parts.js";
 import { DAY_MS, RATINGS, YEAR_MS, count, whole, years } from "./words.js";
 
 const SPANS = { All: null, "5 years": 5 * YEAR_MS, "1 year": YEAR_MS, "30 days": 30 * DAY_MS, "1 day": DAY_MS };
+const GAP_NOTE = "The length over which the quoin no longer bears on the wall. Letters are ratings.";
+const LIFE_NOTE =
+  "Until the rating is CF. It follows from the rating, not from how fast this gap grows: " +
+  "a fast-growing gap leaves less.";
 
 export function gateView(root, name, refresh) {
   const [heading, findings, figures] = [h("div.heading"), h("div"), h("div.card.figures")];
   const [ratings, gauges, readings, log] = [1, 2, 3, 4].map(() => h("section.card"));
   const charts = [
-    trendChart({ title: "Gap", field: "gap_cm", unit: "cm", format: whole }),
-    trendChart({ title: "Remaining life", field: "rul_years", unit: "years", format: years }),
+    trendChart({ title: "Gap", field: "gap_cm", unit: "cm", format: whole, note: GAP_NOTE }),
+    trendChart({ title: "Remaining life", field: "rul_years", unit: "years", format: years, note: LIFE_NOTE }),
   ];
   const [spans, shown] = [h("div.spans", { role: "group", "aria-label": "Span" }), h("span.note")];
   const estimated = h(
     "div",
-    figures,
     h("div.toolbar", shown, spans),
     h("div.pair", charts.map((chart) => chart.element)),
     h("div.pair.uneven", ratings, gauges),
   );
   const past = h("div.pair.uneven", readings, log);
-  estimated.hidden = past.hidden = true;
-  root.replaceChildren(h("a.back", { href: "#/" }, "← All gates"), heading, findings, estimated, past);
+  figures.hidden = estimated.hidden = past.hidden = true;
+  const back = h("a.back", { href: "#/" }, "← All gates");
+  root.replaceChildren(back, heading, figures, findings, estimated, past);
 
   let span = "All";
   let loaded;
@@ -39,7 +43,7 @@ export function gateView(root, name, refresh) {
 
   async function loadHistory(gate) {
     // Events that give no estimate show in nothing but the history, hence the half minute.
-    const key = JSON.stringify([span, gate.estimate, gate.alerts, Math.floor(Date.now() / 30_000)]);
+    const key = JSON.stringify([span, gate.estimate, gate.alerts, gate.notice, Math.floor(Date.now() / 30_000)]);
     if (key === loaded) return;
     const since = SPANS[span] && gate.estimate && Date.parse(gate.estimate.time) - SPANS[span];
     const asked = span;
@@ -60,13 +64,14 @@ export function gateView(root, name, refresh) {
     title: name,
     async update(gates) {
       const gate = gates.find((one) => one.gate === name);
-      [estimated.hidden, past.hidden] = [!gate?.estimate, !gate];
+      figures.hidden = estimated.hidden = !gate?.estimate;
+      past.hidden = !gate;
       show(findings, gate && panels.findingList(gate));
       if (!gate) return show(heading, h("h1", `There is no gate named ${name}`));
       show(heading, h("h1", name), !gate.findings.length && h("span.quiet", "No active alerts"));
       show(readings, panels.readingPanel(gate));
       if (gate.estimate) {
-        figures.classList.toggle("outdated", gate.stale);
+        figures.classList.toggle("outdated", gate.outdated);
         show(figures, keyFigures(gate));
         show(spans, Object.keys(SPANS).map((label, index) => spanButton(label, index, span)));
         show(ratings, panels.ratingPanel(gate));

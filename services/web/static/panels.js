@@ -2,19 +2,33 @@
 
 import { h, percentOf } from "./dom.js";
 import { mark } from "./parts.js";
-import { RATINGS, alertTitle, chance, interval, ratio, utc, whole } from "./words.js";
+import { RATINGS, alertTitle, chance, interval, ratio, signed, utc, whole } from "./words.js";
 
 // Residuals are drawn on a scale of at least this, so that noise stays small.
 const RESIDUAL_SCALE_UE = 20;
+const LISTED_NOTICES = 5;
+
+const OUTCOMES = {
+  used: ["Used", ""],
+  duplicate: ["Repeated", "counted once"],
+  late: ["Late", "kept, but not used"],
+  misdated: ["Wrongly dated", "kept, but not used"],
+  unusable: ["Without water levels", "kept, but not used"],
+  held: ["Held", "until the next confirms its date"],
+};
 
 export function findingList({ findings, estimate }) {
-  const item = ({ level, title, detail, since }) =>
+  const item = ({ level, title, detail, evidence, since }) =>
     h(
       `li.${level}`,
       mark(level),
-      h("div", h("b", title), since && h("span.note", ` ${level}, raised ${utc(since)}`), h("p", detail)),
+      h(
+        "div",
+        h("p", h("b", title), " ", detail),
+        since && h("p.note", `Raised ${utc(since)}, on the evidence of that time: ${evidence}`),
+      ),
     );
-  const caveat = (text) => h("li", h("div", h("b", "Caveat"), h("p", text)));
+  const caveat = (text) => h("li", h("p", h("b", "Caveat"), " ", text));
   const items = [...findings.map(item), ...(estimate?.caveats ?? []).map(caveat)];
   return items.length > 0 && h("ul.findings", items);
 }
@@ -33,7 +47,7 @@ export function ratingPanel({ estimate }) {
     h("table.bars", h("tbody", Object.entries(estimate.rating).map(row))),
     h("h2", "B ratio"),
     h("div.figure", ratio(b_ratio.p50), h("span.unit", ` ${interval(b_ratio, ratio)}`)),
-    h("p.note", "The share of past B ratings that were real inspections. The lower, the faster B wears."),
+    h("p.note", "For the engineer: the share of B ratings on record that came from real inspections. The lower, the sooner a gate leaves B."),
   ];
 }
 
@@ -43,28 +57,40 @@ export function gaugePanel({ estimate: { residuals_ue, excluded_gauges } }) {
   names.sort((a, b) => a.localeCompare(b, "en", { numeric: true }));
   const used = names.filter((name) => !excluded_gauges.includes(name));
   const reach = Math.max(RESIDUAL_SCALE_UE, ...used.map((name) => Math.abs(residuals.get(name))));
+  // Names are shown whole, since they often differ only at their ends.
+  const nameWidth = `${Math.min(Math.max(4, ...names.map((name) => name.length)), 30)}ch`;
+  const columns = { style: { gridTemplateColumns: `minmax(0, ${nameWidth}) minmax(4.1rem, 1fr) 3.2rem` } };
   const item = (name) => {
     const value = residuals.get(name);
     const side = (part) => percentOf(reach - Math.max(part, 0), 2 * reach);
     const bar = used.includes(name)
       ? h("span.residual", h("span", { style: { left: side(-value), right: side(value) } }))
       : h("b.excluded", "excluded");
-    return h("li", h("span.name", { title: name }, name), bar, h("span.number", value?.toFixed(1) ?? "–"));
+    return h("li", columns, h("span", name), bar, h("span.number", value === undefined ? "–" : signed(value)));
   };
   const excluded = excluded_gauges.length ? `excluded: ${excluded_gauges.join(", ")}` : "none excluded";
+  const head = (summary) => h("div.card-head", h("h2", "Gauge residuals"), h("span.note", summary));
+  if (!residuals.size) {
+    return [head(excluded), h("p.quiet", "This estimate used no strains. Residuals follow the next lockage.")];
+  }
   return [
-    h("div.card-head", h("h2", "Gauges"), h("span.note", `${used.length} in use, ${excluded}`)),
-    h("ul.gauges", names.map(item)),
-    h("p.note", `Measured less modelled strain, in µε. The bars reach ±${whole(reach)} µε.`),
+    head(`${used.length} in use, ${excluded}`),
+    h("ul.gauges", { style: { columnWidth: `calc(${nameWidth} + 8rem)` } }, names.map(item)),
+    h("p.note", `Measured less modelled strain at the latest lockage, in µε. The bars reach ±${whole(reach)} µε.`),
   ];
 }
 
-export function logPanel({ alerts, events }) {
+export function logPanel({ alerts, events, notices }) {
   const entries = [...alerts.map(alertEntry), ...events.map(eventEntry)];
   entries.sort((a, b) => Date.parse(b.time) - Date.parse(a.time));
   const item = ({ time, title, detail }) =>
-    h("li", h("time.note", utc(time)), h("div", h("b", title), detail && h("p", detail)));
+    h("li", h("time.note", utc(time)), h("div", title && h("b", title), detail && h("p", detail)));
+  const latest = notices
+    .filter(({ message }, index) => notices.findIndex((one) => one.message === message) === index)
+    .slice(0, LISTED_NOTICES)
+    .map(({ time, message }) => item({ time, detail: message }));
   return [
+    latest.length > 0 && [h("h2", "Latest notices from the twin"), h("ul.log.notices", latest)],
     h("h2", "Latest alerts and events"),
     entries.length ? h("ul.log", entries.map(item)) : h("p.quiet", "None so far."),
   ];
@@ -82,10 +108,15 @@ function eventEntry({ time, event, gap_cm, rating, gauge, note }) {
 }
 
 export function readingPanel({ counts, feed }) {
-  const row = ([outcome, number]) => h("tr", h("th", { scope: "row" }, outcome), h("td.number", whole(number)));
+  const row = ([outcome, [name, fate]]) =>
+    h(
+      "tr",
+      h("th", { scope: "row" }, name, counts[outcome] > 0 && fate && h("div.note", fate)),
+      h("td.number", whole(counts[outcome])),
+    );
   return [
     h("h2", "Readings"),
-    h("table.counts", h("tbody", Object.entries(counts).map(row))),
+    h("table.counts", h("tbody", Object.entries(OUTCOMES).map(row))),
     feed.warnings.length > 0 && h("h2", "Remarks on the files"),
     feed.warnings.map((warning) => h("p.note", warning)),
   ];

@@ -1,6 +1,7 @@
 """Simulated records, and the embedded service in this process or in one of its own."""
 
 import re
+import signal
 import subprocess
 import sys
 import time
@@ -61,14 +62,18 @@ def twin_of(gate):
     return load_twin(gate, GATES[gate].settings())
 
 
-def undisturbed(gate, arrivals=None):
+def undisturbed(gate):
     """Estimates and alert changes, as JSON, from the twin's step with nothing around it."""
     twin = twin_of(gate)
     state, estimates, alerts = start(twin), [], []
-    for arrival in arrivals or record(gate):
+    for arrival in record(gate):
         step = advance(twin, state, arrival)
         state, estimates, alerts = step.state, estimates + step.estimates, alerts + step.alerts
-    return msgspec.json.decode(msgspec.json.encode([estimates, alerts]))
+    return as_json([estimates, alerts])
+
+
+def as_json(value):
+    return msgspec.json.decode(msgspec.json.encode(value))
 
 
 def all_readings(arrivals):
@@ -83,6 +88,15 @@ def post(client, items):
 def results(client, gate):
     estimates = client.get(f"/api/gates/{gate}/estimates").json()["estimates"]
     return [estimates, client.get(f"/api/gates/{gate}/alerts").json()[::-1]]
+
+
+def kept(client, gate, limit=1000):
+    """Every reading and event that the service has of the gate."""
+    found, query = [], {"limit": limit}
+    while (page := client.get(f"/api/gates/{gate}/readings", params=query).json())["messages"]:
+        found += page["messages"]
+        query["after"] = page["next"]
+    return found
 
 
 class Service:
@@ -105,8 +119,11 @@ def launched(*arguments, **options):
     """The command on a free port: its process, and a client of the address that it prints."""
     command = [sys.executable, "-m", "services.cli.main", *map(str, arguments), "--port", "0"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    # A shell's background job ignores Ctrl-C, and would hand that down.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen(command, text=True, **pipes, **options) as process:
         try:
+            signal.signal(signal.SIGINT, before)
             url = re.search(r"http://\S+", process.stdout.readline())
             assert url, process.stderr.read()
             with httpx.Client(base_url=url[0], timeout=120, trust_env=False) as client:

@@ -1,6 +1,6 @@
 import os
 import signal
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pytest
@@ -9,6 +9,8 @@ from playwright.sync_api import expect
 from services.embedded.demonstration import Demonstration
 from tests.services.embedded.rig import START_MS, all_readings, launched, wait_until
 from tests.services.web.chromium import chromium, new_page
+from twin.alerts.wear import WEAR_KINDS
+from twin.ratings import band_cm
 from twin.step import advance, start
 from twin.times import HOUR_MS, MINUTE_MS, to_ms
 
@@ -32,12 +34,43 @@ def test_live_readings_keep_to_the_clock_and_give_an_estimate_every_minute():
     assert np.diff(live_ms).max() <= 1.2 * MINUTE_MS
 
 
-def test_a_demo_stopped_while_it_loads_leaves_nothing_behind(tmp_path):
+@pytest.mark.parametrize("start_day", [date(2026, 1, 15), date(2031, 7, 20)])
+def test_the_demo_raises_no_alert_that_its_simulation_does_not_warrant(start_day):
+    start_ms = to_ms(start_day) + 13 * HOUR_MS
+    demo = Demonstration(start_ms)
+    faults = []
+    for name, twin in demo.twins.items():
+        state = start(twin)
+        for _, arrival in demo.due(name, start_ms + HOUR_MS):
+            step = advance(twin, state, arrival)
+            state = step.state
+            assert step.notices == []
+            for alert in step.alerts:
+                gap_cm = demo.gates[name].gap_cm(to_ms(alert.time))
+                if alert.kind not in WEAR_KINDS:
+                    faults.append((name, alert.kind, alert.subject, alert.state))
+                elif alert.state == "raised":
+                    # The other wear alerts come with rating D.
+                    rating = alert.subject if alert.kind == "rating" else "D"
+                    assert gap_cm > band_cm(rating)[0] - 5
+
+    dead = [
+        (name, "gauge_fault", fault.gauge, "raised")
+        for name, gate in demo.gates.items()
+        for fault in gate.placed_faults
+        if fault.kind == "dead"
+    ]
+    assert len(dead) == 1
+    assert faults == dead
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_demo_stopped_while_it_loads_leaves_nothing_behind(tmp_path, stop):
     environment = os.environ | {"TMPDIR": str(tmp_path)}
     with launched("demo", cwd=tmp_path, env=environment) as (process, client):
         wait_until(lambda: all(gate["estimate"] for gate in client.get("/api/gates").json()))
         assert list(tmp_path.glob("*/demo.sqlite"))
-        process.send_signal(signal.SIGTERM)
+        process.send_signal(stop)
         assert (process.wait(), process.stderr.read()) == (0, "")
     assert list(tmp_path.iterdir()) == []
 

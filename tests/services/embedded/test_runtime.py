@@ -3,7 +3,6 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from itertools import pairwise
 
-import numpy as np
 import pytest
 from msgspec.structs import replace
 
@@ -13,11 +12,11 @@ from services.embedded import runtime
 from services.embedded.store import Store
 from tests.services.embedded.rig import (
     GATES,
-    all_readings,
+    as_json,
     in_process,
+    kept,
     messages,
     post,
-    record,
     results,
     twin_of,
     undisturbed,
@@ -80,19 +79,36 @@ def test_the_receipt_accounts_for_every_reading(service):
     assert [first[name] for name in ("readings", *OUTCOMES)] == [13, 10, 1, 1, 0, 0, 1]
     assert [second[name] for name in ("readings", *OUTCOMES)] == [1, 0, 0, 0, 1, 1, -1]
     assert "2090" in second["notices"][0]["message"]
-    assert len(all_readings(Store(service.connection).arrivals("sound"))) == 14
+    assert service.client.get("/api/gates/sound/notices").json() == second["notices"]
+    assert len(service.client.get("/api/gates/sound/readings").json()["messages"]) == 14
 
 
-def test_the_stored_arrivals_are_exact_and_give_the_same_results_again(service):
-    post(service.client, messages("worn"))
+def test_a_late_reading_is_kept_and_counted_and_changes_no_estimate(path):
+    readings = messages("sound")
+    late = replace(readings[15], time=readings[15].time + timedelta(seconds=1), upstream_m=9.0)
+    with in_process(path) as service:
+        post(service.client, readings[:100])
+        assert post(service.client, late).json()["late"] == 1
+    with in_process(path) as service:
+        post(service.client, readings[100:])
+        assert service.client.get("/api/gates/sound").json()["counts"]["late"] == 1
+        assert kept(service.client, "sound")[100] == as_json(late)
+        assert results(service.client, "sound") == undisturbed("sound")
 
-    stored = list(Store(service.connection).arrivals("worn"))
 
-    kept, sent = all_readings(stored), all_readings(record("worn"))
-    assert np.isnan(sent.strain_ue).any()
-    for name in ("time_ms", "loads", "strain_ue", "gauges"):
-        np.testing.assert_array_equal(getattr(kept, name), getattr(sent, name))
-    assert undisturbed("worn", stored) == results(service.client, "worn")
+def test_the_kept_messages_are_exact_and_give_the_same_results_again(service, tmp_path):
+    sent = messages("worn")
+    for first in range(0, len(sent), 70):
+        post(service.client, sent[first : first + 70])
+        post(service.client, messages("sound")[first])
+
+    found = kept(service.client, "worn", limit=100)
+
+    assert any(None in one["strain"].values() for one in found if "strain" in one)
+    assert found == as_json(sent)
+    with in_process(tmp_path / "again.sqlite") as again:
+        post(again.client, found)
+        assert results(again.client, "worn") == results(service.client, "worn")
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,15 @@ from datetime import UTC, datetime, timedelta
 
 import uvicorn
 
-from schemas.api import About, EstimatePage, GateStatus, ReadingCounts, Trend, TrendPoint
+from schemas.api import (
+    About,
+    EstimatePage,
+    GateStatus,
+    MessagePage,
+    ReadingCounts,
+    Trend,
+    TrendPoint,
+)
 from schemas.messages import RATINGS, AlertChange, Estimate, Spread
 from services.web.server import listen, url_of
 
@@ -34,7 +42,7 @@ def alert(gate, kind, severity, subject=""):
         subject=subject,
         state="raised",
         severity=severity,
-        message=f"The evidence for {kind} {subject}.",
+        message=f"The evidence for {kind} {subject}. Deal with {kind}.",
     )
 
 
@@ -55,6 +63,7 @@ class StagedFleet:
     def __init__(self, *statuses):
         self.statuses = list(statuses)
         self.trouble = None
+        self.noticed = []
 
     def about(self):
         return About(gatetwin="0", simulated=False, stale_after_minutes=60)
@@ -83,6 +92,12 @@ class StagedFleet:
 
     def alerts(self, gate, *, limit):
         return [one for own in self.statuses if own.gate == gate for one in own.alerts]
+
+    def messages(self, gate, *, after, limit):
+        return MessagePage(messages=[], next=after)
+
+    def notices(self, gate, *, limit):
+        return self.noticed
 
     def events(self, gate, *, limit):
         return []

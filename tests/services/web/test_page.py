@@ -4,9 +4,10 @@ from datetime import UTC, datetime, timedelta
 from urllib.parse import urlsplit
 
 import pytest
+from msgspec.structs import replace
 from playwright.sync_api import expect
 
-from schemas.api import Feed
+from schemas.api import Feed, ReadingCounts
 from schemas.messages import Notice
 from services.web.app import build_app
 from tests.services.web.chromium import chromium, new_page
@@ -145,6 +146,49 @@ def test_a_gate_is_explored_by_keyboard(page, visit):
     page.get_by_role("button", name="5 years").press("Enter")
     expect(page.locator("main")).to_contain_text("of 5 estimates")
     expect(page.get_by_role("button", name="5 years")).to_be_focused()
+
+
+def test_an_alert_says_what_to_do_now_and_dates_its_evidence(page, visit):
+    old = replace(
+        alert("a", "rating", "critical", "F"),
+        time=datetime(2011, 9, 6, tzinfo=UTC),
+        message="The gap is 307 cm (90% interval 305.5 to 308). Repair the blocks. Do it soon.",
+    )
+    visit(status("a", 350, alerts=[old]))
+
+    expect(row(page, "a").locator(".advice")).to_have_text("Repair the blocks. Do it soon.")
+    expect(row(page, "a")).not_to_contain_text("307")
+    row(page, "a").click()
+    expect(page.locator(".findings .note")).to_have_text(re.compile("2011-09-06.*307 cm.*308"))
+
+
+def test_caveats_residuals_and_notices_are_shown_in_full(page, visit):
+    residuals_ue = {f"midspan_flange_girder{number}": -0.01 - number for number in range(40)}
+    own = estimate(
+        "a", 50, residuals_ue=residuals_ue, excluded_gauges=["S9"], caveats=["Too cold."]
+    )
+    fleet = visit(status("a", 50, estimate=own))
+    fleet.noticed = [Notice(gate="a", time=own.time, message="No gauge named S77.")] * 9
+
+    expect(row(page, "a")).to_contain_text(re.compile("1 gauge excluded.*Caveat: Too cold."))
+    row(page, "a").click()
+
+    gauges = page.locator(".gauges li")
+    expect(gauges).to_have_count(41)
+    expect(gauges.nth(0)).to_have_text("midspan_flange_girder0" + "0.0")
+    expect(gauges.nth(39)).to_have_text("midspan_flange_girder39" + "−39.0")
+    expect(gauges.nth(40)).to_contain_text("excluded")
+    expect(page.locator(".notices p")).to_have_text(["No gauge named S77."])
+    cut_short = "cells => cells.filter(cell => cell.scrollWidth > cell.clientWidth + 1).length"
+    for width in (360, 1280):
+        page.set_viewport_size({"width": width, "height": 740})
+        assert page.locator(".gauges li > :first-child").evaluate_all(cut_short) == 0
+
+
+def test_readings_that_were_all_set_aside_are_not_called_absent(page, visit):
+    visit(status("a", counts=ReadingCounts(misdated=30)), at="#/gates/a")
+    expect(page.locator(".findings")).to_contain_text("set aside for its date")
+    expect(page.get_by_role("row", name="Wrongly dated")).to_contain_text("30")
 
 
 def test_names_stay_text(page, visit):
