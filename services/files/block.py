@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,10 @@ Warn = Callable[[str], None]
 
 _REMARKS_OF_A_KIND = 3
 _FEWEST_TO_REFUSE = 3
+
+
+def ignore(message: str) -> None:
+    """For a pass over a file whose warnings another pass gives."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,13 @@ class Block:
     def place(self, row: int) -> str:
         return f"{self.remarks.path}, {self.line_word} {self.lines[row]}"
 
+    @property
+    def header_place(self) -> str:
+        return f"{self.remarks.path}" + f", line {self.header.line}" * (self.header.line > 0)
+
+    def unheard(self) -> "Block":
+        return replace(self, remarks=Remarks(self.remarks.path, ignore))
+
     def texts(self, column: int) -> list[str]:
         return ["" if cell is None else str(cell) for cell in self.columns[column].to_pylist()]
 
@@ -114,7 +125,7 @@ class Block:
         if large.any():
             # Single precision, in which a logger may have held the code.
             with np.errstate(over="ignore"):
-                coded = np.isin(values[large].astype(np.float32), np.float32(MISSING_CODES))
+                coded = np.isin(values[large].astype(np.float32), np.array(MISSING_CODES, "f4"))
             values[large] = np.where(coded | (sizes[large] > 1e30), np.nan, values[large])
         for code in self.conventions.missing:
             number = parse_number(code, ".") if isinstance(code, str) else code

@@ -1,11 +1,11 @@
 """Opens a table of any supported format."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from schemas.errors import InputError
-from services.files.block import Block, Conventions, Header, Remarks, Warn
+from services.files.block import Block, Conventions, Header, Remarks, Warn, ignore
 from services.files.text import Cursor, TextFile
 
 _NO_CONVENTIONS = Conventions()
@@ -40,6 +40,9 @@ class Table:
             if progress is not None:
                 progress(share)
         remarks.close()
+
+    def unheard_blocks(self) -> Iterator[Block]:
+        return replace(self, warn=ignore).blocks()
 
     def _blocks(self, remarks: Remarks) -> Iterator[tuple[Block, float]]:
         if self.top is None:
@@ -86,7 +89,3 @@ def is_parquet(path: Path) -> bool:
             return file.read(4) == b"PAR1"
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path and its permissions.") from None
-
-
-def ignore(message: str) -> None:
-    """For a pass over a file whose warnings another pass gives."""

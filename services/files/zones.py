@@ -1,7 +1,7 @@
-"""Time zones by name, and a logger's wall clock as UTC."""
+"""Time zones by name."""
 
 import re
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from difflib import get_close_matches
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
@@ -35,3 +35,13 @@ def zone(name: str) -> tzinfo:
         f'"{name}" is not a time zone.{hint} Name a place, such as "America/Chicago", for a '
         'clock that follows daylight saving, or an offset, such as "UTC-6", for one that does not.'
     )
+
+
+def offset_named(place: tzinfo, name: str, wall_ms: int) -> int | None:
+    """How far "CST" or "CDT" is ahead of UTC, if the place knows the name in that year."""
+    wall = datetime(1970, 1, 1, tzinfo=place) + timedelta(milliseconds=wall_ms)
+    for days in (0, -120, 120, -240, 240):
+        moment = wall + timedelta(days=days)
+        if (moment.tzname() or "").lower() == name:
+            return (moment.utcoffset() or timedelta()) // timedelta(milliseconds=1)
+    return None

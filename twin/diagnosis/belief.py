@@ -90,7 +90,7 @@ def gap_distribution(
     particles: Particles, cell_count: int, resolution_cm: float, mismatch: bool
 ) -> GapDistribution:
     """Adds the errors that look just like a change of gap, which no number of readings can find."""
-    probability = np.bincount(particles.cells, particles.weights, cell_count)
+    probability: Floats = np.bincount(particles.cells, particles.weights, cell_count).astype(float)
     if mismatch:
         hidden = np.exp(-np.arange(cell_count) / _HIDDEN_BY_MISMATCH_CM)
         longer = np.convolve(probability, hidden / hidden.sum())

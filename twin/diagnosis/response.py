@@ -68,7 +68,7 @@ class Response:
             strain_ue * level_share * np.sqrt(self._observation.noise_share.min()),
             # The true gap lies anywhere within its one-centimetre cell.
             self.slope_ue_per_cm(cell) / np.sqrt(12),
-            *(self._effect_of_unknown(load, cell) for load in self._unknown),
+            *(self._effect_of_unknown(int(load), cell) for load in self._unknown),
         ]
         fresh = np.transpose(shared) @ shared + np.diag((_UNTOLD_LOAD_SHARE * strain_ue) ** 2)
         return Errors(_REPEATING_SHARE * model, (1 - _REPEATING_SHARE) * model + fresh)
