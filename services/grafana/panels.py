@@ -2,13 +2,17 @@
 
 from typing import Literal
 
-from grafana_foundation_sdk.builders import table, timeseries
+from grafana_foundation_sdk.builders import dashboard, table, timeseries
 from grafana_foundation_sdk.cog import builder, variants
 from grafana_foundation_sdk.models.common import DataSourceRef
-from grafana_foundation_sdk.models.dashboard import DynamicConfigValue
+from grafana_foundation_sdk.models.dashboard import (
+    DynamicConfigValue,
+    FieldColorModeId,
+    MatcherConfig,
+)
 
 DATA_SOURCE = DataSourceRef(type_val="influxdb", uid="gatetwin-influxdb")
-LINE_COLOUR = {"mode": "fixed", "fixedColor": "#5b8db8"}
+LINE_COLOUR = "#5b8db8"
 
 
 class InfluxQuery(variants.Dataquery, builder.Builder[variants.Dataquery]):
@@ -53,17 +57,16 @@ def trend(title: str, fields: dict[str, str], unit: str) -> timeseries.Panel:
 
 
 def band(title: str, quantity: str, unit: str) -> timeseries.Panel:
-    """A median inside its shaded 90% interval."""
+    """A median between the edges of its 90% interval."""
     names = {f"{quantity}_p95": "95%", f"{quantity}_p50": "median", f"{quantity}_p05": "5%"}
-    edge = {"color": LINE_COLOUR, "custom.lineWidth": 0, "custom.showPoints": "never"}
+    # The SDK's JSON Schema takes only objects in overrides: no `byName`, and no shaded band.
+    edges = MatcherConfig("byNames", options={"mode": "include", "names": ["95%", "5%"]})
+    dashed = [DynamicConfigValue("custom.lineStyle", {"fill": "dash", "dash": [6, 6]})]
     return (
         trend(title, names, unit)
-        .description("The line is the median, and the band the 90% interval.")
-        .override_by_name(
-            "95%", _properties(edge | {"custom.fillBelowTo": "5%", "custom.fillOpacity": 25})
-        )
-        .override_by_name("5%", _properties(edge))
-        .override_by_name("median", _properties({"color": LINE_COLOUR, "custom.lineWidth": 2}))
+        .description("The solid line is the median, and the dashed lines the 90% interval.")
+        .color_scheme(dashboard.FieldColor().mode(FieldColorModeId.FIXED).fixed_color(LINE_COLOUR))
+        .with_override(edges, dashed)
     )
 
 
@@ -78,7 +81,3 @@ def listing(title: str, query: str, when_empty: str) -> table.Panel:
         .span(24)
         .height(8)
     )
-
-
-def _properties(values: dict[str, object]) -> list[DynamicConfigValue]:
-    return [DynamicConfigValue(id_val=name, value=value) for name, value in values.items()]
