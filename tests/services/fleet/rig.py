@@ -39,7 +39,7 @@ PATIENCE_S = 180
 START_MS = to_ms(date(2020, 6, 1))
 INSTALLED = date(2000, 1, 1)
 # Of four partitions, `worn` and `middling` share one.
-GAPS_CM = {"worn": 330, "sound": 40, "middling": 150}
+GAPS_CM = {"worn": 330, "sound": 40, "middling": 190}
 INSPECTION = Event(
     gate="worn", time=from_ms(START_MS + 15 * HOUR_MS), event="inspection", gap_cm=325.0
 )
@@ -211,7 +211,7 @@ class Site:
             async with AIOKafkaConsumer(
                 bootstrap_servers=KAFKA, auto_offset_reset="earliest", fetch_max_wait_ms=20
             ) as consumer:
-                every = [TopicPartition(topic, number) for number in range(PARTITIONS)]
+                every = await self._partitions(topic)
                 consumer.assign(every)
                 records = []
                 for where, end in (await consumer.end_offsets(every)).items():
@@ -222,22 +222,27 @@ class Site:
         return [(record.key, json.loads(record.value)) for record in asyncio.run(consume())]
 
     def admin(self, call):
-        async def run():
-            admin = AIOKafkaAdminClient(bootstrap_servers=KAFKA)
-            await admin.start()
-            try:
-                return await call(admin)
-            finally:
-                await admin.close()
+        return asyncio.run(self._admin(call))
 
-        return asyncio.run(run())
+    async def _admin(self, call):
+        admin = AIOKafkaAdminClient(bootstrap_servers=KAFKA)
+        await admin.start()
+        try:
+            return await call(admin)
+        finally:
+            await admin.close()
+
+    async def _partitions(self, topic):
+        (described,) = await self._admin(lambda admin: admin.describe_topics([topic]))
+        assert described["partitions"], described
+        return [TopicPartition(topic, number) for number in range(len(described["partitions"]))]
 
     def settle(self):
         """Waits until the workers have no lag."""
 
         async def lag(admin):
             done = await admin.list_consumer_group_offsets(self.name)
-            every = [TopicPartition(self.topics.readings, number) for number in range(PARTITIONS)]
+            every = await self._partitions(self.topics.readings)
             async with AIOKafkaConsumer(bootstrap_servers=KAFKA) as consumer:
                 ends = await consumer.end_offsets(every)
             return sum(end - (done[at].offset if at in done else 0) for at, end in ends.items())

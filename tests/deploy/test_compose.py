@@ -1,0 +1,119 @@
+"""docker-compose.yml, as far as it can be checked without Docker."""
+
+import csv
+import re
+import stat
+from pathlib import Path, PurePosixPath
+from urllib.parse import urlsplit
+
+import pytest
+import yaml
+
+from deploy.passwords import write_env
+from services.influx.database import TOKEN_VARIABLE
+from services.settings import load_settings
+from tests.services.fleet.rig import KAFKA, new_site
+from tests.services.influx.relay import relay
+
+CHECKOUT = Path(__file__).parents[2]
+TEXT = (CHECKOUT / "docker-compose.yml").read_text()
+COMPOSE = yaml.safe_load(TEXT)
+SERVICES = COMPOSE["services"]
+FLEET_TOML = CHECKOUT / "deploy/fleet.toml"
+SETTINGS = load_settings(FLEET_TOML)
+
+
+def mounted(service, inside):
+    """The file of the checkout that a service sees at this path."""
+    (found,) = [
+        CHECKOUT / source / PurePosixPath(inside).relative_to(target)
+        for source, target, *_ in (mount.split(":") for mount in SERVICES[service]["volumes"])
+        if source.startswith("./") and PurePosixPath(inside).is_relative_to(target)
+    ]
+    return found
+
+
+def provisioned(name):
+    return yaml.safe_load(mounted("grafana", f"/etc/grafana/provisioning/{name}").read_text())
+
+
+@pytest.mark.parametrize("name", SERVICES)
+def test_a_service_is_pinned_on_loopback_and_refers_to_what_exists(name):
+    service = SERVICES[name]
+    if "build" in service:
+        assert (CHECKOUT / service["build"]["dockerfile"]).is_file()
+    else:
+        assert re.fullmatch(r"[\w/]+:\d+\.\d+\.\d+", service["image"])
+    assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
+    for source, *_ in (mount.split(":") for mount in service["volumes"]):
+        assert (CHECKOUT / source).exists() if "/" in source else source in COMPOSE["volumes"]
+    assert all("healthcheck" in SERVICES[other] for other in service.get("depends_on", {}))
+
+
+def test_the_image_is_built_from_files_that_reach_the_builder():
+    copies = re.findall(
+        r"(?m)^COPY (?!--from)(.+) \S+$", (CHECKOUT / "deploy/Dockerfile").read_text()
+    )
+    sources = set(" ".join(copies).split())
+    assert sources == set(re.findall(r"(?m)^!(.+)$", (CHECKOUT / ".dockerignore").read_text()))
+    assert all((CHECKOUT / source).exists() for source in sources)
+
+
+def test_the_services_agree_on_addresses_names_and_the_token():
+    kafka, influx, grafana, worker = (
+        SERVICES[name]["environment"] for name in ("kafka", "influxdb", "grafana", "worker")
+    )
+    assert f"INSIDE://{SETTINGS.kafka.servers}" in kafka["KAFKA_ADVERTISED_LISTENERS"].split(",")
+    url = urlsplit(SETTINGS.influxdb.url)
+    assert SERVICES[url.hostname]["ports"][0].endswith(f":{url.port}")
+    assert influx["DOCKER_INFLUXDB_INIT_ORG"] == SETTINGS.influxdb.org
+    token = influx["DOCKER_INFLUXDB_INIT_ADMIN_TOKEN"]
+    assert worker[TOKEN_VARIABLE] == grafana[TOKEN_VARIABLE] == token
+
+    (source,) = provisioned("datasources/influxdb.yaml")["datasources"]
+    assert source["url"] == SETTINGS.influxdb.url
+    assert source["jsonData"]["dbName"] == SETTINGS.influxdb.bucket
+    assert source["secureJsonData"]["httpHeaderValue1"] == f"Token ${TOKEN_VARIABLE}"
+    (provider,) = provisioned("dashboards/gatetwin.yaml")["providers"]
+    home = mounted("grafana", grafana["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"])
+    assert home in mounted("grafana", provider["options"]["path"]).iterdir()
+
+
+def test_every_secret_gets_a_private_random_value_once(tmp_path):
+    env = tmp_path / ".env"
+    assert write_env(env)
+    values = dict(re.findall(r"(?m)^(\w+)=(\w{48})$", env.read_text()))
+    assert set(values) == set(re.findall(r"\$\{(\w+):\?", TEXT))
+    assert len(set(values.values())) == len(values) == TEXT.count("${")
+    assert stat.S_IMODE(env.stat().st_mode) == 0o600
+    assert not write_env(env)
+    assert all(value in env.read_text() for value in values.values())
+
+
+@pytest.mark.stack
+def test_the_commands_of_worker_and_simulator_fill_influxdb(tmp_path):
+    truth = tmp_path / "truth.csv"
+    with new_site(tmp_path) as site, relay() as influx:
+        site.config.write_text(
+            FLEET_TOML.read_text()
+            .replace(f'"{SETTINGS.kafka.servers}"', f'"{KAFKA}"\nprefix = "{site.name}"')
+            .replace(SETTINGS.influxdb.url, influx.url)
+            .replace('bucket = "gatetwin"', f'bucket = "{site.name}"')
+        )
+
+        def launch(service):
+            name, option, config, *rest = SERVICES[service]["command"]
+            assert (option, mounted(service, config)) == ("--config", FLEET_TOML)
+            return site.launch(name, *[truth if word.endswith(".csv") else word for word in rest])
+
+        worker, simulator = launch("worker"), launch("simulator")
+        simulator.wait_for("Readings follow")
+        simulator.kill()
+        worker.wait_for("Ready")
+        site.settle()
+        worker.stop()
+        true_cm = {row["gate"]: float(row["gap_cm"]) for row in csv.DictReader(truth.open())}
+        found = site.query("SELECT last(gap_cm_p50) FROM estimate GROUP BY gate")
+        assert set(true_cm) == set(SETTINGS.gates)
+        assert {row["gate"]: row["last"] for row in found} == pytest.approx(true_cm, abs=25)
+        assert site.consume(site.topics.dead_letters) == []
