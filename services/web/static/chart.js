@@ -41,7 +41,7 @@ export function trendChart({ title, field, unit, format, note }) {
       cursor: { y: false, drag: { x: false }, points: { show: false } },
       scales: { x: { range: timeRange }, y: { range: (_, low, high) => valueRange(low, high, shown.bands) } },
       axes: [
-        { ...axis, grid: { show: false }, space: 70, size: 44, values: TIME_LABELS },
+        { ...axis, grid: { show: false }, space: tickSpace, size: 44, values: TIME_LABELS },
         { ...axis, grid, size: 44 },
       ],
       series: [{}, edge, edge, { stroke: colour("--ink"), width: 1.5, points: { size: 4, space: 12 } }],
@@ -92,6 +92,9 @@ const TIME_LABELS = [
   [60, "{HH}:{mm}", "\n{D} {MMM} {YYYY}", null, "\n{D} {MMM}", null, null, null, 1],
   [0.001, "{HH}:{mm}:{ss}", "\n{D} {MMM} {YYYY}", null, "\n{D} {MMM}", null, null, null, 1],
 ];
+
+/** Years are short labels. Spaced like dates, a phone would show only one of them. */
+const tickSpace = (_, __, first, last) => (last - first > 3 * 365 * 86_400 ? 45 : 70);
 
 function timeRange(_, first, last) {
   return first !== null && first === last ? [first - 3600, last + 3600] : [first, last];

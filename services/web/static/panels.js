@@ -25,7 +25,7 @@ export function findingList({ findings, estimate }) {
       h(
         "div",
         h("p", h("b", title), " ", detail),
-        since && h("p.note", `Raised ${utc(since)}, on the evidence of that time: ${evidence}`),
+        since && h("p.note", `Raised ${utc(since)}. At that time: ${evidence}`),
       ),
     );
   const caveat = (text) => h("li", h("p", h("b", "Caveat"), " ", text));
@@ -97,8 +97,8 @@ export function logPanel({ alerts, events, notices }) {
 }
 
 function alertEntry(alert) {
-  const change = alert.state === "raised" ? `${alert.severity} raised` : "cleared";
-  return { time: alert.time, title: `${alertTitle(alert)}, ${change}`, detail: alert.message };
+  const change = alert.state === "raised" ? `alert raised (${alert.severity})` : "alert cleared";
+  return { time: alert.time, title: `${alertTitle(alert)} · ${change}`, detail: alert.message };
 }
 
 function eventEntry({ time, event, gap_cm, rating, gauge, note }) {
