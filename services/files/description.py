@@ -77,7 +77,9 @@ class _Tally:
             return
         values, words = block.parse(column)
         values = values.copy()
-        block.blank_codes(values)
+        # A logger's record number passes through 7999 like any other.
+        if self.name.upper() not in ("RECORD", "RECNBR"):
+            block.blank_codes(values)
         values = values[new & np.isfinite(values)]
         self._kept = np.r_[self._kept, values[-self.numbers % self._stride :: self._stride]]
         if len(self._kept) > _VALUES_KEPT:

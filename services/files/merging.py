@@ -11,8 +11,10 @@ import numpy as np
 
 from twin.arrays import Ints
 from twin.readings import Readings
+from twin.times import DAY_MS
 
 _ROWS_THAT_SHOW_THE_START = 9
+_LONGEST_PAUSE_MS = 30 * DAY_MS
 _NEVER_MS = np.iinfo(np.int64).max
 
 
@@ -21,7 +23,8 @@ def start_ms(readings: Readings) -> int:
     first_ms = readings.time_ms[:_ROWS_THAT_SHOW_THE_START]
     middle_ms = int(np.sort(first_ms)[(len(first_ms) - 1) // 2])
     step_ms = np.median(np.abs(np.diff(first_ms))) if len(first_ms) > 1 else 0
-    return int(first_ms[first_ms >= middle_ms - len(first_ms) * step_ms].min())
+    reach_ms = max(len(first_ms) * step_ms, _LONGEST_PAUSE_MS)
+    return int(first_ms[first_ms >= middle_ms - reach_ms].min())
 
 
 def _with_turns(first_ms: int, batches: Iterable[Readings]) -> Iterator[tuple[Readings, Ints]]:

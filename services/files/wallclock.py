@@ -54,18 +54,19 @@ def _offsets_ms(wall_ms: Ints, place: tzinfo) -> Ints:
 def _settle(utc_ms: Ints, rows: Ints, shift_ms: int, pace: Pace) -> None:
     """Moves those of a run of rows that belong to the hour's second pass."""
     last_ms, _ = _pace_before(utc_ms, rows[0], pace)
-    if rows[-1] + 1 < len(utc_ms) and (np.diff(utc_ms[rows]) > 0).all():
-        # A record that starts or resumes within the hour belongs with what follows it.
-        ahead_ms = utc_ms[rows[-1] + 1] - utc_ms[rows[-1]] - shift_ms
-        if 0 < ahead_ms < shift_ms and (last_ms is None or utc_ms[rows[0]] - last_ms > ahead_ms):
-            utc_ms[rows] += shift_ms
-            return
+    ahead_ms = utc_ms[min(rows[-1] + 1, len(utc_ms) - 1)] - utc_ms[rows[-1]] - shift_ms
+    # A record that starts or resumes within the hour belongs with what follows it.
+    resumes = last_ms is None or utc_ms[rows[0]] - last_ms > ahead_ms
+    if resumes and 0 < ahead_ms <= shift_ms and (np.diff(utc_ms[rows]) > 0).all():
+        utc_ms[rows] += shift_ms
+        return
     for row in rows:
         last_ms, interval_ms = _pace_before(utc_ms, row, pace)
         if last_ms is None:
             continue
         back_ms = last_ms - utc_ms[row]
-        if back_ms > _SEASONAL_STEP_MS or (back_ms == 0 and interval_ms >= shift_ms):
+        hourly = (interval_ms or ahead_ms) >= shift_ms
+        if back_ms > _SEASONAL_STEP_MS or (back_ms == 0 and hourly):
             utc_ms[row] += shift_ms
 
 
