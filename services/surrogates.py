@@ -18,6 +18,7 @@ from schemas.surrogate import FORMAT, VERSION, Header, Stamp, TrainingReport
 from twin.surrogate.model import Fit, Surrogate
 
 _REMEDY = "Make one with `gatetwin surrogate train RUNS.csv -o MODEL.npz`."
+_ZIP_START = b"PK"
 # What zipfile and NumPy raise on damaged bytes, by where the damage lies.
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -71,7 +72,9 @@ def _is_replaceable(path: Path) -> bool:
             return "header.npy" in archive.namelist()
     except _DAMAGE:
         # What is left of a copy that was cut short.
-        return path.suffix == ".npz" or not path.stat().st_size
+        with path.open("rb") as file:
+            start = file.read(len(_ZIP_START))
+        return not start or (path.suffix == ".npz" and start == _ZIP_START)
 
 
 def save_surrogate(
@@ -111,7 +114,7 @@ def _file(path: Path, _edition: tuple[int, int, int]) -> StoredSurrogate:
 def _decode(content: bytes, name: str) -> StoredSurrogate:
     foreign = InputError(f"{name}: this is not a gatetwin surrogate. {_REMEDY}")
     damaged = InputError(f"{name}: the surrogate is damaged. Copy it again, or train it again.")
-    if not content.startswith(b"PK"):
+    if not content.startswith(_ZIP_START):
         raise foreign
     try:
         with zipfile.ZipFile(BytesIO(content)) as archive:
