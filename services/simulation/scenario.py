@@ -171,10 +171,27 @@ def _with_faults(gates: list[SimulatedGate], scenario: Scenario) -> list[Simulat
             _fault(text, kind, fields, _default_spell(gate, scenario, kind, number, len(own)))
             for number, (text, kind, fields) in enumerate(own)
         ]
+        for (text, *_), fault in zip(own, added, strict=True):
+            _check_within_record(text, fault, gate, scenario)
         # Asking for a fault that field gauges have anyway sets its size, instead of doubling it.
         kept = [fault for fault in gate.faults if fault.kind not in {new.kind for new in added}]
         faulty.append(replace(gate, faults=(*kept, *added)))
     return faulty
+
+
+def _check_within_record(text: str, fault: Fault, gate: SimulatedGate, scenario: Scenario) -> None:
+    """A mistyped year must not give a sound record that passes for a faulty one."""
+    first_ms = scenario.start_ms(gate)
+    began_ms = fault.began_ms(gate.installed_ms)
+    if began_ms >= scenario.end_ms and not scenario.live:
+        cause = f"starts after the record ends, at {from_ms(scenario.end_ms):%Y-%m-%d %H:%M}"
+    elif fault.end_ms is not None and fault.end_ms <= first_ms:
+        cause = f"ends before {gate.name}'s record starts, at {from_ms(first_ms):%Y-%m-%d %H:%M}"
+    elif began_ms < gate.installed_ms and KINDS[fault.kind].timing == "instant":
+        cause = f"happens before {gate.name} is installed, on {gate.installed}"
+    else:
+        return
+    raise InputError(f"--fault {text}: it {cause}. Give a time within the record.")
 
 
 def _parse_fault(text: str, gates: list[SimulatedGate]) -> tuple[str, dict[str, str]]:

@@ -40,6 +40,7 @@ KINDS = {
     "late-reading": FaultKind("record", "instant", 3600, "one reading arrives SIZE seconds late"),
     "misdated": FaultKind("record", "instant", None, "one reading is dated 2090"),
 }
+_SIZED_AS_SHARES = ("gain", "spikes", "nans", "loose", "repeated-rows")
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,9 @@ class Fault:
             raise ValueError(f"{self.kind} is not a fault of a gauge")
         if self.size is not None and kind.size is None:
             raise ValueError(f"{self.kind} has no size")
-        if self.size is not None and not 0 <= self.size <= 1e9:
-            raise ValueError(f"the size of {self.kind} must be a number from 0 to 1e9")
+        most = 1 if self.kind in _SIZED_AS_SHARES else 1e9
+        if self.size is not None and not 0 <= self.size <= most:
+            raise ValueError(f"the size of {self.kind} must be a number from 0 to {most:,.0f}")
 
     @property
     def amount(self) -> float:
