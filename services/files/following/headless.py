@@ -2,10 +2,8 @@
 
 from pathlib import Path
 
-from msgspec.structs import replace
-
 from services.files.encodings import to_utf8, whole_lines
-from services.files.growing import FilePosition
+from services.files.growing import FilePosition, at_top
 from services.files.layout import is_data, split_line
 
 _LONGEST_ROW_BYTES = 1 << 16
@@ -23,10 +21,4 @@ def carried_over(path: Path, forerunner: FilePosition) -> FilePosition | None:
     cells = split_line(text.partition("\n")[0], layout.separator)
     if len(cells) != len(cursor.reached.header.names) or not is_data(cells):
         return None
-    top = replace(
-        cursor,
-        offset=0,
-        layout=replace(layout, first_line=1),
-        reached=replace(cursor.reached, line=0),
-    )
-    return replace(forerunner, cursor=top)
+    return at_top(forerunner)
