@@ -1,0 +1,1 @@
+"""Settings to start from, for `gatetwin init`."""
