@@ -26,7 +26,8 @@ def logger(tmp_path):
 
 
 def timed(stamps, name="time"):
-    return text([[stamp, *rows()[0][1:]] for stamp in stamps], [name, *NAMES[1:]], ";")
+    values = rows()[0][1:]
+    return text([[stamp, *values] for stamp in stamps], [name, *NAMES[1:]], ";")
 
 
 def with_2400(at):
