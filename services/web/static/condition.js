@@ -38,7 +38,7 @@ function alertFinding(alert) {
 
 function whyNoEstimate({ notice, latest_reading, counts }) {
   if (notice) return notice.message;
-  if (latest_reading) return "Readings are arriving. The first estimate follows the first lockage.";
+  if (latest_reading) return "The readings so far hold no whole lockage. The first estimate follows one.";
   return counts.misdated + counts.held > 0
     ? "Every reading so far was set aside for its date. Check the logger's clock and the settings."
     : "No reading has arrived. The condition of this gate is unknown.";
