@@ -22,13 +22,14 @@ def serve(
     ] = None,
     host: Annotated[str | None, typer.Option(help="Instead of the host in the settings.")] = None,
 ) -> None:
-    """Run the twins in one process, with a live page, an HTTP API and a SQLite database."""
+    """Run the twins on watched files and posted readings, with a live page and SQLite."""
     from services.web.server import listen, until_stopped
 
     with until_stopped():
         from msgspec.structs import replace
 
         from services.embedded.service import run_service
+        from services.embedded.watcher import Watcher
         from services.settings import load_settings
         from services.twins import load_twin
 
@@ -40,4 +41,4 @@ def serve(
         server = replace(settings.server, host=host or settings.server.host)
         with listen(server.host, server.port if port is None else port) as listener:
             twins = {gate: load_twin(gate, own) for gate, own in settings.gates.items()}
-            run_service(listener, server, twins, lambda runtime, stop: None)
+            run_service(listener, server, twins, Watcher(twins).run)
