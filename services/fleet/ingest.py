@@ -13,6 +13,7 @@ from schemas.errors import InputError
 from schemas.messages import Event
 from schemas.settings.fleet import InfluxSettings
 from services.events import interleave
+from services.files.follow import Follower
 from services.fleet.positions import Position, store_position
 from services.fleet.producer import Sender
 from services.influx.database import Database, Unavailable
@@ -80,8 +81,6 @@ def follow_files(
     warn: Callable[[str], None],
 ) -> NoReturn:
     """The position moves after its readings are acknowledged, so a crash can only repeat them."""
-    from services.files.follow import Follower
-
     surrogate = twin.surrogate
     follower = Follower(
         patterns,

@@ -1,7 +1,5 @@
 """`gatetwin worker`: runs the twins of a fleet from Kafka."""
 
-import logging
-import time
 from typing import Annotated
 
 import typer
@@ -24,21 +22,12 @@ def worker(
     ] = False,
 ) -> None:
     """Turn the readings in Kafka into estimates and alerts. Start more workers to share gates."""
+    from services.fleet.logs import start_logging
     from services.fleet.worker import run_worker
     from services.settings import load_settings
 
     settings = load_settings(config)
     if not settings.gates:
         raise InputError(f"{config}: there is no gate to work on. Add a [gates.NAME] table.")
-    logging.Formatter.converter = time.gmtime
-    logging.basicConfig(
-        format="%(asctime)s %(levelname)s %(message)s",
-        datefmt="%Y-%m-%dT%H:%M:%SZ",
-        level=logging.INFO if verbose else logging.ERROR,
-    )
-    logging.getLogger("services").setLevel(logging.INFO)
-    # A new cluster answers so until it has made its topic of offsets, and the client asks again.
-    logging.getLogger().handlers[0].addFilter(
-        lambda record: verbose or "GroupCoordinatorNotAvailable" not in record.getMessage()
-    )
+    start_logging(verbose)
     run_worker(settings, accept_loss=accept_loss)
