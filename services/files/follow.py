@@ -96,7 +96,9 @@ class Follower:
     def _merge(self) -> Readings | None:
         """The rows of all files up to the time at which the first loaded piece ends."""
         front = self._load_front()
-        if self._close_open_lines(front):
+        while self._roster.needs_scan or self._close_open_lines(front):
+            if self._roster.needs_scan:
+                self._roster.scan()
             front = self._load_front()
         if not front:
             return None

@@ -145,7 +145,9 @@ class Source:
         try:
             self._read_piece(max_bytes, open_line)
             self.problem = None
-        except FileNotFoundError:
+        except (Replaced, FileNotFoundError):
+            # A network share may go on showing the old size and time.
+            self._edition = ()
             raise Replaced from None
         except InputError as error:
             self.problem, self._unread = str(error), False

@@ -13,7 +13,9 @@ import pytest
 
 from schemas.settings import GateSettings
 from services.files import follow
+from services.files.following.source import Source
 from services.files.readings import read_readings
+from services.settings import load_settings
 from tests.services.files.followed import HEADER, Watch, age, append, line, lines, write
 from twin.readings import Readings
 
@@ -182,6 +184,21 @@ def test_rotation_in_the_middle_of_a_read_loses_nothing(log, monkeypatch):
     rows = watch.poll()
     append(log, lines(range(10, 20)))
     assert rows + watch.drain() + watch.drain() == span(60)
+
+
+@pytest.mark.parametrize("pattern", ["gate.csv", "gate.csv*"])
+def test_rotation_between_finding_a_file_and_opening_it_loses_nothing(log, monkeypatch, pattern):
+    load = Source.load
+
+    def rotating(source, max_bytes):
+        if not log.with_name("gate.csv.1").exists():
+            log.rename(log.with_name("gate.csv.1"))
+            write(log, range(10, 20))
+        load(source, max_bytes)
+
+    monkeypatch.setattr(Source, "load", rotating)
+    write(log, range(10))
+    assert Watch(log.with_name(pattern)).drain() == span(20)
 
 
 def test_of_a_longer_download_only_the_new_rows_are_read(tmp_path, log, pause):
@@ -390,8 +407,6 @@ def test_the_repeated_hour_of_autumn_is_kept_apart_across_restarts(log):
 
 
 def test_a_logger_file_that_is_followed_reads_as_it_does_whole(shared_data, tmp_path):
-    from services.settings import load_settings
-
     source, log = shared_data / "gate" / "field-1.dat", tmp_path / "field.dat"
     settings = load_settings(shared_data / "gate" / "gatetwin.toml").gates["field-1"]
     gauges, content, parts = tuple(settings.columns)[4:], source.read_bytes(), []
