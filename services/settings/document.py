@@ -29,6 +29,7 @@ _HEADER = re.compile(rf"\s*\[\[?\s*({_KEY})\s*\]\]?\s*(?:#.*)?")
 _INLINE_VALUE = re.compile(
     rf"""{_STRING}|(=\s*)((?:[^\s"'{{}}\[\],=#]|,(?=\d)| (?=\w))+)(?=\s*[,}}])"""
 )
+_FENCE = re.compile(r"\s*(```|~~~)\w*\s*")
 _TYPOGRAPHY = str.maketrans("“”„‘’\xa0\u202f", '"""\'\'  ', "\u200b\ufeff")
 
 
@@ -64,6 +65,8 @@ def fold(key: str) -> str:
 
 def read_document(path: Path) -> Document:
     typed = re.sub(r"\r*\n|\r", "\n", _text(path)).split("\n")
+    # The fence around an example comes along when that is copied from a manual.
+    typed = ["" if _FENCE.fullmatch(line) else line for line in typed]
     lines = _keep_backslashes("\n".join(typed)).split("\n")
     while True:
         try:

@@ -14,6 +14,11 @@ def absolute(document: Document, keys: Keys, typed: str, *, pattern: bool = Fals
             f"{typed} is on a Windows drive, and this machine has none. "
             "Give the path on this machine, or relative to the settings file.",
         )
+    try:
+        os.fsencode(typed)
+    except UnicodeEncodeError:
+        cause = f"{typed} cannot be spelt in this system's locale. Set LANG=C.UTF-8, or rename it."
+        raise document.error(keys, cause) from None
     folder = str(document.path.absolute().parent)
     # Brackets in the name of the settings' own folder are no part of the pattern.
     start = Path(glob.escape(folder) if pattern else folder)

@@ -1,6 +1,7 @@
 """`gatetwin init`: settings to start from."""
 
 import shlex
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -65,7 +66,8 @@ def init(
     reading = {key: value for key, value in options.items() if value}
     draft = Draft(survey(files, gate, surrogate, reading, output.parent, warn))
     if printed:
-        print(draft.text, end="")
+        # TOML is UTF-8, whatever the terminal's encoding.
+        sys.stdout.buffer.write(draft.text.encode(errors="replace"))
         return
     write_settings(output, draft.text, force=force)
 

@@ -48,6 +48,16 @@ def changed(old, new):
     return CLEAN.replace(old, new)
 
 
+def test_an_example_may_be_copied_with_its_fence(load):
+    assert load(f"```toml\n{CLEAN}```\n") == load(CLEAN)
+
+
+def test_a_path_that_the_locale_cannot_spell_is_named(load, monkeypatch):
+    monkeypatch.setattr("os.fsencode", lambda path: str(path).encode("ascii"))
+    with pytest.raises(InputError, match=r"line 6.*modèles.*locale"):
+        load(changed("models", "modèles"))
+
+
 def test_a_clean_file_gives_its_values_with_paths_beside_it(load, tmp_path):
     settings = load(CLEAN)
     gate = gate_settings(settings, "lower")
