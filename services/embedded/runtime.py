@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from difflib import get_close_matches
 
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
 from schemas.api import Feed, GateStatus, ReadingCounts, Receipt
 from schemas.errors import InputError
@@ -95,12 +95,12 @@ class Runtime:
         # Replaced whole, so that a reader on another thread sees all of a message or none.
         self._statuses = {**self._statuses, **changed}
         return Receipt(
+            **asdict(ReadingCounts(**outcomes)),
             readings=sum(len(one) for _, one in arrivals if isinstance(one, Readings)),
             events=sum(isinstance(one, Event) for _, one in arrivals),
             estimates=sum(len(step.estimates) for _, step in steps),
             alerts=[alert for _, step in steps for alert in step.alerts],
             notices=[notice for _, step in steps for notice in step.notices],
-            **{outcome: outcomes[outcome] for outcome in ReadingCounts.__struct_fields__},
         )
 
     def _write(
