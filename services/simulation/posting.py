@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 import msgspec
 
-from schemas.api import Refusal
+from schemas.api import Receipt, Refusal
 from schemas.errors import InputError
 from schemas.messages import Event
 from services.fleet.producer import encode_messages
@@ -28,7 +28,7 @@ def readings_url(url: str) -> str:
     except ValueError:
         valid = False
     if not valid:
-        raise InputError(f"--url {url} is not an address. Write it as http://127.0.0.1:8080.")
+        raise InputError(f"{url} is not an address. Write it as http://127.0.0.1:8080.")
     return url.rstrip("/").removesuffix(_PATH) + _PATH
 
 
@@ -37,9 +37,11 @@ def post(
     batches: Iterable[tuple[str, Readings | Event]],
     *,
     on_outage: Callable[[str], None] | None = None,
+    on_notice: Callable[[str], None] | None = None,
 ) -> None:
     """When the service is away this raises InputError; given `on_outage`, it tells that and waits.
 
+    `on_notice` is told what the twin says of the messages, such as that an event has no effect.
     Sending a message again is safe, because the twin counts a repeated reading once.
     """
     local = is_loopback(urlsplit(url).hostname or "")
@@ -47,29 +49,34 @@ def post(
     for gate, batch in batches:
         for message in encode_messages(gate, batch):
             request = urllib.request.Request(url, message, {"Content-Type": "application/json"})
-            while (trouble := _try(opener, request)) is not None:
+            while isinstance(answer := _try(opener, request), str):
+                away = f"{url} does not answer: {answer}."
                 if on_outage is None:
-                    raise InputError(
-                        f"{url} does not answer: {trouble}. Start `gatetwin serve`, or check --url."
-                    )
-                on_outage(f"{url} does not answer: {trouble}. Waiting for it; nothing is lost.")
+                    raise InputError(f"{away} Start `gatetwin serve`, or check the address.")
+                on_outage(f"{away} Waiting for it; nothing is lost.")
                 time.sleep(_RETRY_S)
+            if on_notice is not None:
+                for notice in answer.notices:
+                    on_notice(notice.message)
 
 
-def _try(opener: urllib.request.OpenerDirector, request: urllib.request.Request) -> str | None:
-    """None once the message is taken, or a trouble that may pass."""
+def _try(opener: urllib.request.OpenerDirector, request: urllib.request.Request) -> Receipt | str:
+    """The receipt once the message is taken, or a trouble that may pass."""
     try:
         with opener.open(request, timeout=_TIMEOUT_S) as answer:
-            answer.read()
+            return msgspec.json.decode(answer.read(), type=Receipt)
+    except msgspec.DecodeError:
+        raise InputError(
+            f"{request.full_url} answers, but not as gatetwin does. Check the address."
+        ) from None
     except HTTPError as error:
         with error:
             try:
                 reason = msgspec.json.decode(error.read(), type=Refusal).error
             except msgspec.DecodeError:
-                reason = f"{error.reason}. Check --url."
+                reason = f"{error.reason}. Check the address."
         if error.code >= 500:
             return f"status {error.code}, {reason.rstrip('.')}"
         raise InputError(f"{request.full_url} refused with status {error.code}: {reason}") from None
     except (OSError, HTTPException) as error:
         return str(getattr(error, "reason", error))
-    return None

@@ -3,7 +3,6 @@
 from functools import cache
 
 import numpy as np
-from scipy.stats import qmc
 
 from twin.arrays import Floats
 from twin.structure.design import LeafDesign
@@ -31,6 +30,8 @@ def reference_leaf() -> Leaf:
 
 def reference_runs(count: int, seed: int) -> Runs:
     """A space-filling table of runs, for lower and upper gates alike, in random order."""
+    from scipy.stats import qmc  # slow to import, and simulated gates do without it
+
     rng = np.random.default_rng(seed)
     regimes = [
         ("lower", "full", _FULL_HEAD_SHARE),
