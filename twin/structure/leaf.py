@@ -115,7 +115,8 @@ def _cancelling_forces(
 
     def solve(rows_m: Floats, bearing: Flags) -> Floats:
         system = np.eye(len(lost_n_m)) - (lost_n_m * ~bearing)[:, None] * flexibility
-        return np.linalg.solve(system, (lost_n_m * np.where(bearing, depths_m, rows_m)).T).T
+        known_n = lost_n_m * np.where(bearing, depths_m, rows_m)
+        return np.asarray(np.linalg.solve(system, known_n.T).T, dtype=np.float64)
 
     guess = np.zeros(sound_m.shape, dtype=bool)
     forces_n = solve(sound_m, guess[0]) if len(sound_m) else sound_m
