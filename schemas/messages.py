@@ -71,6 +71,24 @@ class Spread(Struct, frozen=True):
     p95: float
 
 
+class FailureProbability(Struct, frozen=True):
+    """That the gap reaches the failure gap in this time, or has already, if nothing is repaired."""
+
+    within_1_year: float
+    within_5_years: float
+    within_10_years: float
+
+
+class GapForecast(Struct, frozen=True, kw_only=True):
+    """Each list has an entry for each of `years` from now, if nothing is repaired."""
+
+    years: list[float]
+    p05_cm: list[float]
+    p50_cm: list[float]
+    p95_cm: list[float]
+    failure_probability: list[float]
+
+
 class Estimate(Struct, frozen=True, kw_only=True):
     """What the twin believes after one observation."""
 
@@ -81,6 +99,12 @@ class Estimate(Struct, frozen=True, kw_only=True):
     rul_years: Spread
     rating: dict[str, float]
     maintain_in_years: float
+    failure_probability: FailureProbability | None = None
+    forecast: GapForecast | None = None
+    # The share of each method in the prognosis.
+    prognosis_weights: dict[str, float] = {}
+    # This gate's log likelihood of 48 B ratios, from which a fleet's ratio is pooled.
+    b_ratio_evidence: list[float] = []
     excluded_gauges: list[str] = []
     alerts: list[AlertKind] = []
     # Reasons to trust this estimate less, such as a load outside the surrogate's training range.

@@ -5,6 +5,7 @@ from pathlib import Path
 from schemas.errors import InputError
 from schemas.messages import Event
 from schemas.settings import Settings
+from services.cli.console import warn
 from services.events import append_event
 
 _ANY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
@@ -19,7 +20,11 @@ def deliver(settings: Settings, event: Event, to: str) -> None:
     elif to.lower() == "server" or "://" in to:
         from services.simulation.posting import post, readings_url
 
-        post(readings_url(to if "://" in to else _own_server(settings)), [(event.gate, event)])
+        post(
+            readings_url(to if "://" in to else _own_server(settings)),
+            [(event.gate, event)],
+            on_notice=warn,
+        )
     elif to.lower().endswith(".jsonl"):
         append_event(Path(to), event)
     else:

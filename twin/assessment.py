@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec.structs import astuple, replace
 
-from schemas.messages import Estimate, Notice, Spread
+from schemas.messages import Estimate, FailureProbability, Notice, Spread
 from twin.alerts.engine import Condition, review
 from twin.alerts.wear import wear_conditions
 from twin.diagnosis import findings
@@ -21,6 +21,7 @@ from twin.diagnosis.response import Response
 from twin.distribution import GapDistribution
 from twin.gate import Step, Twin
 from twin.prognosis.outlook import update_outlook
+from twin.ratings.b_ratio import log_likelihood
 from twin.times import from_ms
 
 _DECIMALS = 4
@@ -101,7 +102,7 @@ def conclude(
         caveats = [*caveats, "The model does not fit the gauges, so the interval is widened."]
     gap = gap_distribution(particles, len(twin.gaps_cm), twin.surrogate.gap_resolution_cm, mismatch)
     outlook_state, outlook = update_outlook(
-        twin.settings, state.outlook, time_ms, twin.age_years(state, time_ms), gap
+        twin.settings, state.outlook, time_ms, twin.age_years(state, time_ms), gap, twin.scale
     )
     step.state = replace(
         state,
@@ -120,6 +121,12 @@ def conclude(
             rul_years=_rounded(outlook.rul_years),
             rating={name: round(share, 2 * _DECIMALS) for name, share in outlook.rating.items()},
             maintain_in_years=round(outlook.maintain_in_years, _DECIMALS),
+            failure_probability=FailureProbability(
+                *(round(chance, 6) for chance in astuple(outlook.forecast.failure_probability()))
+            ),
+            forecast=outlook.gap_forecast,
+            prognosis_weights={name: round(share, 3) for name, share in outlook.weights.items()},
+            b_ratio_evidence=log_likelihood(outlook.b_ratio_posterior),
             excluded_gauges=excluded,
             alerts=sorted({alert.kind for alert in step.state.alerts.active}),
             caveats=[*caveats, *_beyond_the_runs(twin, gap)],

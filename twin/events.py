@@ -22,7 +22,6 @@ from twin.diagnosis.lasting import forget_gains
 from twin.diagnosis.particles import Particles, branch
 from twin.gate import Step, Twin
 from twin.prognosis.outlook import start_outlook
-from twin.ratings import band_cm
 from twin.times import DAY_MS, YEAR_MS, to_ms
 
 _EVENTS_REMEMBERED = 64
@@ -101,6 +100,9 @@ def _repair(twin: Twin, step: Step, time_ms: int) -> None:
         gauges=replace(state.gauges, misfit=None, mismatch=False),
     )
     parents = prior_at(twin, step, now_ms).particles
+    # Gains learned while the model did not fit stand for the old damage, not for the gauges.
+    doubted = np.full(len(twin.surrogate.gauges), state.gauges.mismatch)
+    parents = forget_gains(parents, doubted, twin.gain_error)
     new = growth.first_belief(len(twin.gaps_cm), (now_ms - time_ms) / YEAR_MS)
     particles = branch(parents, np.tile(new, (len(parents.cells), 1)), np.zeros(len(new)))
     _conclude(twin, step, now_ms, particles, "This estimate follows a repair, not a lockage.")
@@ -110,7 +112,7 @@ def _inspect(twin: Twin, step: Step, event: Event) -> None:
     time_ms = to_ms(event.time)
     now_ms = max(time_ms, step.state.estimated_ms or time_ms)
     prior = prior_at(twin, step, now_ms)
-    likelihood = _inspection_likelihood(event, twin.gaps_cm, (now_ms - time_ms) / YEAR_MS)
+    likelihood = _inspection_likelihood(twin, event, (now_ms - time_ms) / YEAR_MS)
     particles = branch(prior.particles, prior.transition, np.log(likelihood))
     caveat = "This estimate follows an inspection, not a lockage."
     # Where even the expected gaps are barely likelier than a blunder, a blunder is the verdict.
@@ -124,9 +126,10 @@ def _inspect(twin: Twin, step: Step, event: Event) -> None:
     _conclude(twin, step, now_ms, particles, caveat)
 
 
-def _inspection_likelihood(event: Event, gaps_cm: Floats, years_ago: float) -> Floats:
+def _inspection_likelihood(twin: Twin, event: Event, years_ago: float) -> Floats:
     """Of today's gap. An old finding says less, since the gap may or may not have grown since."""
     growth_cm = growth.MEAN_CM_PER_YEAR * years_ago / 2
+    gaps_cm = twin.gaps_cm
     then_cm = gaps_cm - growth_cm
     error_cm = np.sqrt(
         max(event.gap_error_cm, 0.5) ** 2 + growth_cm**2 + growth.VARIANCE_CM2_PER_YEAR * years_ago
@@ -136,7 +139,7 @@ def _inspection_likelihood(event: Event, gaps_cm: Floats, years_ago: float) -> F
         density = np.exp(-0.5 * ((then_cm - measured_cm) / error_cm) ** 2)
         return density / (error_cm * np.sqrt(2 * np.pi)) + _WRONG_MEASUREMENT / len(gaps_cm)
     assert event.rating is not None
-    low_cm, high_cm = band_cm(event.rating)
+    low_cm, high_cm = twin.scale.band_cm(event.rating)
     above_low = ndtr((then_cm - low_cm) / error_cm) if low_cm > 0 else 1.0
     inside = above_low - ndtr((then_cm - high_cm) / error_cm)
     if event.rating == "B":

@@ -11,6 +11,7 @@ from schemas.settings import GateSettings
 from schemas.state.gate import GateState
 from twin.arrays import Floats
 from twin.diagnosis.belief import lattice_cm
+from twin.ratings import RatingScale, scale_of
 from twin.surrogate.model import Surrogate
 from twin.times import YEAR_MS, to_ms
 
@@ -26,8 +27,12 @@ class Twin:
     surrogate: Surrogate
 
     @cached_property
+    def scale(self) -> RatingScale:
+        return scale_of(self.settings)
+
+    @cached_property
     def gaps_cm(self) -> Floats:
-        return lattice_cm(self.surrogate)
+        return lattice_cm(self.surrogate, self.scale.failure_gap_cm)
 
     @cached_property
     def installed_ms(self) -> int | None:

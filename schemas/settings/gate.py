@@ -6,6 +6,10 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, field
 
 from schemas.settings.alerts import AlertSettings
+from schemas.settings.wear import CostSettings, GammaSettings, GrowthSettings, RatingSettings
+
+Method = Literal["ensemble", "growth", "gamma", "markov", "random_walk"]
+USUAL_COST_RATIO = 5.0
 
 
 class Column(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -25,9 +29,21 @@ class GateSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     zeroed: bool = False
     # Standard deviation of a gauge's gain. None: 0.03, or 0 for zeroed gauges.
     gain_error: Annotated[float, Meta(ge=0, le=0.5)] | None = None
-    prognosis: Literal["markov"] = "markov"
-    # Cost of an unplanned repair over that of a planned one.
-    cost_ratio: Annotated[float, Meta(gt=1, le=1e6)] = 5.0
+    prognosis: Method = "ensemble"
+    # "paper" is equation 44 of Vega, Hu and Todd 2020, whatever the prognosis.
+    maintenance_rule: Literal["renewal", "paper"] = "renewal"
+    # None: the last of the ratings' limits.
+    failure_gap_cm: Annotated[float, Meta(ge=10, le=900)] | None = None
+    ratings: RatingSettings = field(default_factory=RatingSettings)
+    # None: steady growth that lasts as long as the rating chain's median life.
+    growth: GrowthSettings | None = None
+    gamma: GammaSettings = field(default_factory=GammaSettings)
+
+    # Gates of one lock are repaired in one closure.
+    lock: str | None = None
+    # Cost of an unplanned repair over that of a planned one. Loading works it out from `costs`.
+    cost_ratio: Annotated[float, Meta(gt=1, le=1e6)] = USUAL_COST_RATIO
+    costs: CostSettings | None = None
     alerts: AlertSettings = field(default_factory=AlertSettings)
 
     timezone: str = "UTC"

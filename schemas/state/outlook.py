@@ -1,7 +1,33 @@
-"""What the prognosis remembers of a gate."""
+"""What the prognosis remembers of a gate. None of it grows with the gate's age."""
 
 import numpy as np
 from msgspec import Struct, field
+
+
+class Point(Struct, frozen=True, array_like=True):
+    """The gap at one time, with its standard deviation."""
+
+    time_ms: int
+    gap_cm: float
+    error_cm: float
+
+
+class Track(Struct, frozen=True, kw_only=True):
+    """Where the growth of these blocks is measured from. Jumps are taken out of both starts."""
+
+    first: Point
+    # The start of the leg that is still open.
+    knot: Point
+    last: Point
+    jumped_ms: int | None = None
+
+
+class GrowthBelief(Struct, frozen=True, kw_only=True):
+    """A normal belief about the growth law for each hypothesis on its roughness."""
+
+    weights: np.ndarray  # (hypotheses,)
+    means: np.ndarray  # (hypotheses, terms)
+    covariances: np.ndarray  # (hypotheses, terms, terms)
 
 
 class OutlookState(Struct, frozen=True, kw_only=True):
@@ -9,3 +35,8 @@ class OutlookState(Struct, frozen=True, kw_only=True):
     time_ms: int | None = None
     # Probability of each (B ratio, rating), given the path so far. Empty while nothing is known.
     joint: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    track: Track | None = None
+    # What the closed legs have taught. None before the first.
+    growth: GrowthBelief | None = None
+    # How well each method has predicted them, as logarithms.
+    scores: dict[str, float] = {}

@@ -17,7 +17,11 @@ def warn(message: str) -> None:
 
 
 def print_json(value: object) -> None:
-    print(msgspec.json.encode(value).decode())
+    # JSON is UTF-8, whatever the console's own encoding.
+    sys.stdout.flush()
+    sys.stdout.buffer.write(msgspec.json.encode(value) + b"\n")
+    if sys.stdout.isatty():
+        sys.stdout.buffer.flush()
 
 
 def progress_bar() -> Progress:

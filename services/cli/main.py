@@ -1,6 +1,7 @@
 """The entry point: finds the commands, and turns bad input into one message."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -43,6 +44,10 @@ def main() -> None:
     # the last digits of a sum from one machine to the next.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[variable] = "1"
+    for stream in (sys.stdout, sys.stderr):
+        # A console that cannot show µε is no reason to stop.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
     try:
         build_app()(prog_name="gatetwin")
     except InputError as error:

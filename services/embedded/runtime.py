@@ -15,7 +15,6 @@ from schemas.state.gate import GateState
 from services.decoding import decode_message, group_by_gate
 from services.embedded.store import Store
 from services.web.ports import Unavailable
-from twin.ratings import CORPS
 from twin.readings import Readings
 from twin.step import Step, Twin, advance, start
 from twin.times import from_ms
@@ -31,7 +30,7 @@ class Runtime:
         self._twins = twins
         self._states = {gate: self._restore(gate) for gate in twins}
         self._statuses = {
-            gate: _status(gate, state, store.latest_estimate(gate))
+            gate: _status(self._twins[gate], state, store.latest_estimate(gate))
             for gate, state in self._states.items()
         }
         self._feeds = dict.fromkeys(twins, Feed())
@@ -84,7 +83,7 @@ class Runtime:
 
         newest = {gate: step.estimates[-1] for gate, step in steps if step.estimates}
         changed = {
-            gate: _status(gate, state, newest.get(gate, self._statuses[gate].estimate))
+            gate: _status(self._twins[gate], state, newest.get(gate, self._statuses[gate].estimate))
             for gate, state in states.items()
         }
         outcomes: Counter[str] = Counter()
@@ -144,13 +143,13 @@ def _counts(state: GateState) -> dict[str, int]:
     return {outcome: getattr(state.counts, outcome) for outcome in ReadingCounts.__struct_fields__}
 
 
-def _status(gate: str, state: GateState, estimate: Estimate | None) -> GateStatus:
+def _status(twin: Twin, state: GateState, estimate: Estimate | None) -> GateStatus:
     return GateStatus(
-        gate=gate,
+        gate=twin.gate,
         estimate=estimate,
         alerts=state.alerts.active,
         notice=state.notice,
         latest_reading=None if state.latest_ms is None else from_ms(state.latest_ms),
         counts=ReadingCounts(**_counts(state)),
-        rating_limits_cm=list(CORPS.limits_cm),
+        rating_limits_cm=list(twin.scale.limits_cm),
     )

@@ -42,7 +42,9 @@ class _Stream:
         self._load()
 
     def _load(self) -> None:
-        self.batch, self.turns_ms = next(self._rest, (None, np.empty(0, dtype=np.int64)))
+        loaded = next(self._rest, None)
+        self.batch: Readings | None = None if loaded is None else loaded[0]
+        self.turns_ms: Ints = np.empty(0, dtype=np.int64) if loaded is None else loaded[1]
 
     def take(self, until_ms: int) -> tuple[Readings, Ints]:
         assert self.batch is not None

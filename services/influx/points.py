@@ -6,6 +6,7 @@ Every point is stamped with the readings' own time, so writing one again changes
 import zlib
 from collections.abc import Iterable, Mapping
 
+import msgspec
 import numpy as np
 from influxdb_client import Point, WritePrecision
 from msgspec.structs import asdict
@@ -33,6 +34,15 @@ def estimate_lines(estimates: Iterable[Estimate]) -> list[str]:
             "excluded_gauges": ",".join(estimate.excluded_gauges),
             "alerts": ",".join(estimate.alerts),
             "caveats": " ".join(estimate.caveats),
+        }
+        fields |= {f"weight_{name}": share for name, share in estimate.prognosis_weights.items()}
+        if estimate.failure_probability is not None:
+            chances = asdict(estimate.failure_probability)
+            fields |= {f"failure_probability_{name}": chance for name, chance in chances.items()}
+        # Lists have no flat form, and `gatetwin plan` reads them back.
+        fields |= {
+            name: msgspec.json.encode(getattr(estimate, name)).decode()
+            for name in ("forecast", "b_ratio_evidence")
         }
         lines += _line("estimate", time_ms, tags, fields)
         for gauge, residual_ue in estimate.residuals_ue.items():

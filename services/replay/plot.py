@@ -6,7 +6,7 @@ import numpy as np
 
 from schemas.errors import InputError
 from services.replay.record import Record
-from twin.ratings import CORPS
+from twin.ratings import RatingScale
 
 _FORMATS = (".png", ".svg", ".pdf")
 _LINE, _GUIDE = "#1f4e79", "#8a8a8a"
@@ -20,7 +20,7 @@ def check_picture_path(path: Path) -> None:
         raise InputError(f"{path}: the folder {path.parent} does not exist. Create it first.")
 
 
-def draw(gate: str, record: Record, path: Path) -> None:
+def draw(gate: str, scale: RatingScale, record: Record, path: Path) -> None:
     # Imported here since it takes longer than many a replay.
     from matplotlib.figure import Figure
 
@@ -38,13 +38,13 @@ def draw(gate: str, record: Record, path: Path) -> None:
         axes.set(ylabel=label, ylim=(0, None))
         axes.spines[["top", "right"]].set_visible(False)
 
-    limits_cm = np.array([0.0, *CORPS.limits_cm])
+    limits_cm = np.array([0.0, *scale.limits_cm])
     top_cm = max(limits_cm[-1], gap_cm.max()) * 1.1
     gap_axes.set(ylim=(0, top_cm), title=f"Gate {gate}")
     for limit_cm in limits_cm[1:]:
         gap_axes.axhline(limit_cm, color=_GUIDE, lw=0.6, ls=":")
     ratings = gap_axes.secondary_yaxis("right")
-    ratings.set_ticks((limits_cm + np.r_[limits_cm[1:], top_cm]) / 2, CORPS.ratings)
+    ratings.set_ticks((limits_cm + np.r_[limits_cm[1:], top_cm]) / 2, scale.ratings)
     ratings.tick_params(length=0)
     ratings.set_ylabel("Rating")
     gap_axes.legend(loc="upper left", frameon=False)

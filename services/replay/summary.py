@@ -1,5 +1,6 @@
 """A replay's result, for people."""
 
+from msgspec.structs import astuple
 from rich.table import Table
 
 from schemas.messages import Estimate, Spread
@@ -42,6 +43,9 @@ def _latest(estimate: Estimate) -> Table:
     table = Table(f"On {estimate.time:%Y-%m-%d}", "Median", "90% interval", box=None)
     table.add_row("Gap", *spread(estimate.gap_cm, 1, " cm"))
     table.add_row("Remaining life", *spread(estimate.rul_years, 1, " years"))
+    if estimate.failure_probability is not None:
+        chances = ", ".join(f"{chance:.0%}" for chance in astuple(estimate.failure_probability))
+        table.add_row("Fails in 1, 5, 10 years", chances)
     table.add_row("B ratio", *spread(estimate.b_ratio, 2, ""))
     table.add_row("Rating", ", ".join(f"{name} {p:.0%}" for name, p in likely if p >= 0.005))
     table.add_row("Repair", f"in {years:.1f} years" if years >= 0.05 else "now")

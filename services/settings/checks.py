@@ -6,7 +6,8 @@ from msgspec.structs import replace
 
 from schemas.errors import InputError
 from schemas.messages import LOAD_NAMES
-from schemas.settings.gate import Column, GateSettings
+from schemas.settings.gate import USUAL_COST_RATIO, Column, GateSettings
+from schemas.settings.wear import GammaSettings
 from services.files.units import kind_of, unit_named, units_of
 from services.files.zones import zone
 from services.settings.convert import suggestion
@@ -28,12 +29,31 @@ def checked_gate(document: Document, name: str, gate: GateSettings) -> GateSetti
         raise document.error((*keys, "installed"), cause)
     if gate.encoding is not None:
         _check_encoding(document, (*keys, "encoding"), gate.encoding)
+    _check_wear(document, keys, gate)
     return replace(
         gate,
+        cost_ratio=gate.costs.unplanned / gate.costs.planned if gate.costs else gate.cost_ratio,
         surrogate=gate.surrogate and absolute(document, (*keys, "surrogate"), gate.surrogate),
         files=[absolute(document, (*keys, "files"), one, pattern=True) for one in gate.files],
         columns=_columns(document, (*keys, "columns"), gate.columns),
     )
+
+
+def _check_wear(document: Document, keys: Keys, gate: GateSettings) -> None:
+    if gate.costs is not None and gate.cost_ratio != USUAL_COST_RATIO:
+        cause = "the gate's `costs` give the ratio already. Keep one of the two."
+        raise document.error((*keys, "cost_ratio"), cause)
+    limits_cm = gate.ratings.limits_cm
+    if limits_cm is not None and gate.failure_gap_cm not in (None, limits_cm[-1]):
+        cause = f"by `limits_cm` failure begins at {limits_cm[-1]:g} cm. Make the two agree."
+        raise document.error((*keys, "failure_gap_cm"), cause)
+    if gate.gamma != GammaSettings():
+        from twin.prognosis.gamma import prior_belief
+
+        try:
+            prior_belief(gate.gamma, 1.0)
+        except InputError as error:
+            raise document.error((*keys, "gamma"), str(error)) from None
 
 
 def _check_encoding(document: Document, keys: Keys, encoding: str) -> None:

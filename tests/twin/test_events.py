@@ -34,6 +34,15 @@ def test_a_repair_starts_a_new_life_and_clears_the_wear_alerts():
     assert not raised(step, "gauge_fault")
 
 
+def test_a_repair_ends_a_mismatch_and_what_was_mislearned_in_it():
+    faults = (*FIELD_FAULTS, Fault("shallow-gap"), Fault("repair", day(1)))
+    gate = SimulatedGate("g", steady_gate().installed, growth=Wear(24), faults=faults)
+    step = watch(gate, 1.6)
+    assert raised(step, "model_mismatch")
+    assert step.estimates[-1].alerts == []
+    assert step.estimates[-1].gap_cm.p95 < 20
+
+
 def test_a_repair_that_nobody_recorded_is_found_all_the_same():
     faults = (*FIELD_FAULTS, Fault("repair", day(1)))
     gate = SimulatedGate("g", steady_gate().installed, growth=Wear(18), faults=faults)

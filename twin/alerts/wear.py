@@ -44,7 +44,7 @@ def wear_conditions(
     longer = GapDistribution(gap.edges_cm + limits.deadband_cm, gap.probability)
     # Only an active alert can end, so most gates are spared the second forecast.
     can_end = any(alert.kind in ("remaining_life", "maintenance_due") for alert in state.active)
-    if_longer = outlook.prognosis.forecast(longer) if can_end else None
+    if_longer = outlook.forecast_for(longer) if can_end else None
     return [
         *_rating(condition, limits, outlook, gap, longer, evidence),
         _remaining_life(condition, limits, outlook, if_longer, evidence),

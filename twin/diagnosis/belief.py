@@ -11,14 +11,13 @@ from twin.diagnosis import growth
 from twin.diagnosis.lasting import unknown_errors
 from twin.diagnosis.particles import Particles, resample
 from twin.distribution import GapDistribution
-from twin.ratings import FAILURE_GAP_CM
 from twin.surrogate.model import Surrogate
 from twin.times import YEAR_MS
 
 PARTICLE_COUNT = 128
 
 _ROOM_PAST_FAILURE_CM = 70
-_LONGEST_GAP_CM = 800
+_LONGEST_GAP_CM = 1_000
 
 _LEAST_BLUR_CM = 0.5
 # A model that does not fit says little of its own error, so these are a judgement. A gap that
@@ -39,9 +38,9 @@ class Prior:
     years: float
 
 
-def lattice_cm(surrogate: Surrogate) -> Floats:
+def lattice_cm(surrogate: Surrogate, failure_gap_cm: float) -> Floats:
     """Every gap that the twin considers. It passes failure even if the runs do not."""
-    shortest_top_cm = FAILURE_GAP_CM + _ROOM_PAST_FAILURE_CM
+    shortest_top_cm = failure_gap_cm + _ROOM_PAST_FAILURE_CM
     top_cm = np.clip(surrogate.gap_range_cm[1], shortest_top_cm, _LONGEST_GAP_CM)
     return np.arange(int(top_cm) + 1, dtype=np.float64)
 

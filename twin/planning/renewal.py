@@ -7,6 +7,9 @@ import numpy as np
 
 from twin.arrays import Floats
 
+# Waits whose costs differ by less than the worth of this much service are as good as each other.
+_TOLERANCE_YEARS = 0.05
+
 
 def cost_per_year(years: Floats, new_survival: Floats, cost_ratio: float) -> Floats:
     """The long-run cost of renewing blocks at each age, or at failure if that comes first.
@@ -27,6 +30,30 @@ def best_wait_years(
     """
     worth = np.asarray(new_cost_per_year)[..., None] * _service_years(years, survival)
     return years[np.argmin(_risk(survival, cost_ratio) - worth, axis=-1)]
+
+
+def steady_wait_years(
+    years: Floats, survival: Floats, cost_ratio: float, new_cost_per_year: float
+) -> float:
+    """`best_wait_years` for one curve, without its leaps from one time of the table to another.
+
+    It is the mean of all waits that cost next to no more than the best. It fades to zero as the
+    chance that the gate has failed already nears one half.
+    """
+    if survival[0] <= 0.5:
+        return 0.0
+    costs = _risk(survival, cost_ratio) - new_cost_per_year * _service_years(years, survival)
+    middles = (years[1:] + years[:-1]) / 2
+    fine = np.interp(np.arange(0, len(years) - 1, 0.25), np.arange(len(years)), years)
+    slopes = np.interp((fine[1:] + fine[:-1]) / 2, middles, np.diff(costs) / np.diff(years))
+    fine_costs = np.r_[0.0, np.cumsum(slopes * np.diff(fine))]
+    # Past the median life every wait costs the same, and their number would outweigh the best.
+    useful = np.clip(2 * np.interp(fine, years, survival) - 1, 0, 1)
+    fine_costs[useful == 0] = np.inf
+    tolerance = _TOLERANCE_YEARS * new_cost_per_year
+    weights = np.exp((fine_costs.min() - fine_costs) / tolerance) * np.gradient(fine) * useful
+    wait_years = float(weights @ fine / weights.sum()) - _TOLERANCE_YEARS
+    return max(wait_years, 0.0) * float(2 * survival[0] - 1)
 
 
 def _risk(survival: Floats, cost_ratio: float) -> Floats:

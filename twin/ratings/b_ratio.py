@@ -6,6 +6,7 @@ summed over all paths. No path returns to a better rating, so a gap that hovers 
 it once at most.
 """
 
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -47,6 +48,18 @@ def b_ratio_spread(posterior: Floats) -> Spread:
     cumulative = np.concatenate([[0.0], np.cumsum(posterior)])
     p05, p50, p95 = np.interp([0.05, 0.5, 0.95], cumulative, _EDGES).tolist()
     return Spread(float(posterior @ B_RATIOS), p05, p50, p95)
+
+
+def log_likelihood(posterior: Floats) -> list[float]:
+    """Of each of `B_RATIOS`, with the likeliest at zero."""
+    logs = np.log(np.maximum(posterior / UNIFORM_PRIOR, 1e-100))
+    return (logs - logs.max()).round(3).tolist()
+
+
+def pool(log_likelihoods: Iterable[Sequence[float]]) -> Floats:
+    """The posterior of a ratio that several gates share."""
+    logs = np.reshape(list(log_likelihoods), (-1, len(B_RATIOS))).sum(axis=0)
+    return _normalised(UNIFORM_PRIOR * np.exp(logs - logs.max()))
 
 
 def _normalised(joint: Floats) -> Floats:

@@ -23,6 +23,14 @@ class Chain:
     years: Floats  # (times,), from zero
     survival: Floats  # (ratios, ratings, times): not failed by then, from each rating
     mean_life_years: Floats  # (ratios, ratings)
+    transitions: Floats  # (times, ratios, ratings, ratings)
+
+    def ratings_after(self, posterior: Floats, rating: Floats, years: Floats) -> Floats:
+        """(years, ratings), from these probabilities of the ratios and of today's rating."""
+        position = np.interp(years, self.years, np.arange(len(self.years)))
+        lower = np.minimum(position.astype(int), len(self.years) - 2)
+        before, after = posterior @ (rating @ self.transitions[[lower, lower + 1]])
+        return before + (position - lower)[:, None] * (after - before)
 
     def carry(self, weights: Floats, elapsed_ms: int) -> Floats:
         """Moves weights over (ratios, ratings) forward in time."""
@@ -40,18 +48,18 @@ def tabulate_chain(scale: RatingScale, b_ratios: Floats) -> Chain:
     mean_life_years = np.zeros(rates.shape[:2])
     mean_life_years[:, :-1] = np.linalg.inv(-rates[:, :-1, :-1]).sum(axis=2)
     one_day = np.maximum(expm(rates * DAY_MS / YEAR_MS), 0.0)
-    return Chain(one_day, *_survival(rates), mean_life_years)
+    years, transitions = _transitions(rates)
+    survival = np.ascontiguousarray(transitions[..., :-1].sum(axis=-1).transpose(1, 2, 0))
+    return Chain(one_day, years, survival, mean_life_years, transitions)
 
 
-def _survival(rates: Floats) -> tuple[Floats, Floats]:
-    standing = np.ones((*rates.shape[:2], 1))
-    standing[:, -1] = 0.0
-    years, columns = [0.0], [standing]
+def _transitions(rates: Floats) -> tuple[Floats, Floats]:
+    years, columns = [0.0], [np.broadcast_to(np.eye(rates.shape[1]), rates.shape)]
     step_years = _FIRST_STEP_YEARS
     step = np.triu(expm(rates * step_years))
-    while columns[-1].max() > _LAST_SURVIVAL:
+    while columns[-1][..., :-1].sum(axis=-1).max() > _LAST_SURVIVAL:
         for _ in range(_STEPS_PER_STRETCH):
             years.append(years[-1] + step_years)
             columns.append(step @ columns[-1])
         step_years, step = 2 * step_years, step @ step
-    return np.array(years), np.concatenate(columns, axis=2)
+    return np.array(years), np.array(columns)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from schemas.messages import RATINGS
+from schemas.settings import GateSettings
 from twin.arrays import Floats
 from twin.distribution import GapDistribution
 
@@ -19,8 +20,8 @@ class RatingScale:
     limits_cm: tuple[float, ...]
     # One-year transitions, from row to column. Wear does not heal: zero below the diagonal.
     counts: tuple[tuple[float, ...], ...]
-    # What a part is rated when it could not be inspected.
-    uninspected: str
+    # What a part is rated when it could not be inspected. None if the counts need no correction.
+    uninspected: str | None
 
     @property
     def failure_gap_cm(self) -> float:
@@ -40,8 +41,9 @@ class RatingScale:
     def one_year(self, b_ratio: float) -> Floats:
         """The transition matrix if this share of the B-to-B counts were real inspections."""
         counts = np.array(self.counts, dtype=float)
-        index = self.ratings.index(self.uninspected)
-        counts[index, index] *= b_ratio
+        if self.uninspected is not None:
+            index = self.ratings.index(self.uninspected)
+            counts[index, index] *= b_ratio
         return counts / counts.sum(axis=1, keepdims=True)
 
 
@@ -61,4 +63,16 @@ CORPS = RatingScale(
     uninspected="B",
 )
 FAILURE_GAP_CM = CORPS.failure_gap_cm
-band_cm = CORPS.band_cm
+
+
+def scale_of(settings: GateSettings) -> RatingScale:
+    """A failure gap without limits of its own is divided into equal bands, as the Corps' is."""
+    own, limits_cm = settings.ratings, CORPS.limits_cm
+    if own.limits_cm is not None:
+        limits_cm = tuple(own.limits_cm)
+    elif settings.failure_gap_cm is not None:
+        limits_cm = tuple(np.linspace(0, settings.failure_gap_cm, len(RATINGS))[1:].tolist())
+    rows = own.counts or own.transition
+    # Failure is final, whether or not anybody counted that.
+    counts = CORPS.counts if rows is None else (*map(tuple, rows[:-1]), CORPS.counts[-1])
+    return RatingScale(RATINGS, limits_cm, counts, None if own.transition else CORPS.uninspected)

@@ -67,6 +67,6 @@ def replay(
     if not as_json:
         print_summary(gate, record)
     if plot is not None and record.latest is not None:
-        draw(gate, record, plot)
+        draw(gate, twin.scale, record, plot)
     elif plot is not None:
         warn(f"There is no estimate to draw, so {plot} was not written.")

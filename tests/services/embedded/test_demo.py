@@ -10,7 +10,7 @@ from services.embedded.demonstration import Demonstration
 from tests.services.embedded.rig import START_MS, all_readings, launched, wait_until
 from tests.services.web.chromium import chromium, new_page
 from twin.alerts.wear import WEAR_KINDS
-from twin.ratings import band_cm
+from twin.ratings import CORPS
 from twin.step import advance, start
 from twin.times import HOUR_MS, MINUTE_MS, to_ms
 
@@ -52,7 +52,7 @@ def test_the_demo_raises_no_alert_that_its_simulation_does_not_warrant(start_day
                 elif alert.state == "raised":
                     # The other wear alerts come with rating D.
                     rating = alert.subject if alert.kind == "rating" else "D"
-                    assert gap_cm > band_cm(rating)[0] - 5
+                    assert gap_cm > CORPS.band_cm(rating)[0] - 5
 
     dead = [
         (name, "gauge_fault", fault.gauge, "raised")

@@ -16,7 +16,9 @@ from twin.times import YEAR_MS
 
 def watch(gaps_cm, step_ms, *, error_cm=3.0, cost_ratio=5.0, outlook=None, alerts=None, **limits):
     """The last state of the alerts, and each change with the gap at which it came."""
-    settings = GateSettings(cost_ratio=cost_ratio, alerts=AlertSettings(**limits))
+    settings = GateSettings(
+        prognosis="markov", cost_ratio=cost_ratio, alerts=AlertSettings(**limits)
+    )
     beliefs = [belief(gap_cm, error_cm) for gap_cm in gaps_cm]
     _, outlooks = follow(beliefs, step_ms, outlook, settings)
     alerts, changes = alerts or AlertState(), []

@@ -37,7 +37,9 @@ def follow(beliefs, step_ms, state=None, settings=None):
     outlooks = []
     for count, gap in enumerate(beliefs):
         time_ms = start_ms + count * step_ms
-        state, outlook = update_outlook(settings or GateSettings(), state, time_ms, None, gap)
+        state, outlook = update_outlook(
+            settings or GateSettings(prognosis="markov"), state, time_ms, None, gap
+        )
         outlooks.append(outlook)
     return state, outlooks
 

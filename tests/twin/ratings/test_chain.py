@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from tests.twin.prognosis.lives import belief
 from twin.distribution import GapDistribution
-from twin.ratings import CORPS, FAILURE_GAP_CM, band_cm
+from twin.ratings import CORPS, FAILURE_GAP_CM
 from twin.ratings.b_ratio import B_RATIOS
 from twin.ratings.chain import tabulate_chain
 from twin.ratings.generator import fit_generator
@@ -17,8 +17,8 @@ from twin.times import YEAR_MS
 
 def test_bands_are_thirty_inches_wide():
     for index, rating in enumerate("ABCDF"):
-        assert band_cm(rating) == pytest.approx((index * 30 * 2.54, (index + 1) * 30 * 2.54))
-    assert band_cm("CF") == (FAILURE_GAP_CM, math.inf) == (381.0, math.inf)
+        assert CORPS.band_cm(rating) == pytest.approx((index * 30 * 2.54, (index + 1) * 30 * 2.54))
+    assert CORPS.band_cm("CF") == (FAILURE_GAP_CM, math.inf) == (381.0, math.inf)
 
 
 def test_rating_probabilities_match_the_normal_distribution():

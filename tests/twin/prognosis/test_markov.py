@@ -28,7 +28,7 @@ POSTERIORS = [UNIFORM_PRIOR, *np.eye(len(B_RATIOS))[[0, 10, -1]]]
 
 
 def first_outlook(gap, cost_ratio=5.0, scale=CORPS):
-    settings = GateSettings(cost_ratio=cost_ratio)
+    settings = GateSettings(prognosis="markov", cost_ratio=cost_ratio)
     return update_outlook(settings, start_outlook(), 0, None, gap, scale)[1]
 
 
