@@ -75,8 +75,11 @@ def as_json(value):
 def flat(estimate):
     """An estimate's JSON as the row that InfluxDB should hold."""
     row = {"gate": estimate["gate"], "time": to_ms(datetime.fromisoformat(estimate["time"]))}
-    for name in ("gap_cm", "b_ratio", "rul_years", "rating"):
+    for name in ("gap_cm", "b_ratio", "rul_years", "rating", "failure_probability"):
         row |= {f"{name}_{part}": value for part, value in estimate[name].items()}
+    row |= {f"weight_{name}": share for name, share in estimate["prognosis_weights"].items()}
+    for name in ("forecast", "b_ratio_evidence"):
+        row[name] = msgspec.json.encode(estimate[name]).decode()
     return row | {
         "maintain_in_years": estimate["maintain_in_years"],
         "excluded_gauges": ",".join(estimate["excluded_gauges"]),

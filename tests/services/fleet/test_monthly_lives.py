@@ -83,16 +83,17 @@ def test_each_alert_is_raised_once_and_in_time(fleet, truth, gate):
         for rating, begins_cm in BEGINS_CM.items()
         if any(gap_cm >= begins_cm for _, gap_cm in earlier)
     }
+    months = {}
     for alert in raised:
-        rating = alert["subject"] if alert["subject"] in reached_ms else "D"
-        print(
-            f"{gate}: {alert['kind']} {alert['subject']} at {truth[gate][alert['time']]:.0f} cm, "
-            f"{(alert['time'] - reached_ms[rating]) / MONTH_MS:+.0f} months from reaching {rating}"
-        )
+        name, goal_ms = alert["subject"] or alert["kind"], max(truth[gate])
+        months[name] = (reached_ms.get(name, goal_ms) - alert["time"]) / MONTH_MS
+        print(f"{gate}: {name} {months[name]:+.0f} months before it is reached, or before failure")
     ratings = [alert for alert in raised if alert["kind"] == "rating"]
     assert [alert["subject"] for alert in ratings] == list(reached_ms)
     for alert in ratings:
         assert truth[gate][alert["time"]] == pytest.approx(BEGINS_CM[alert["subject"]], abs=10)
     others = [alert for alert in raised if alert["kind"] != "rating"]
     assert sorted(alert["kind"] for alert in others) == ["maintenance_due", "remaining_life"]
-    assert all(BEGINS_CM["C"] < truth[gate][alert["time"]] < BEGINS_CM["F"] for alert in others)
+    # A fifth of a chance within ten years, and two years' notice of the best time to repair.
+    assert 5 < months["remaining_life"] / 12 < 20
+    assert 2 < months["maintenance_due"] / 12 < 8
