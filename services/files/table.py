@@ -1,5 +1,7 @@
 """Opens a table of any supported format."""
 
+import csv
+import io
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,6 +9,7 @@ from pathlib import Path
 from schemas.errors import InputError
 from services.files.block import Block, Conventions, Header, Remarks, Warn, ignore
 from services.files.text import Cursor, TextFile
+from services.files.workbook import read_sheets
 
 _NO_CONVENTIONS = Conventions()
 _HEADER_PIECE_BYTES = 1 << 14
@@ -50,11 +53,10 @@ class Table:
 
             yield from parquet_blocks(self.path, self.conventions, remarks)
             return
-        size = max(self.path.stat().st_size, 1)
         with TextFile(self.path, self.conventions, remarks) as file:
             for blocks, _ in file.pieces(self.top, finished=True):
                 for block in blocks:
-                    yield block, min(file.bytes_read() / size, 1.0)
+                    yield block, file.share_read()
 
 
 def open_table(path: Path, conventions: Conventions = _NO_CONVENTIONS, *, warn: Warn) -> Table:
@@ -74,8 +76,35 @@ def open_table(path: Path, conventions: Conventions = _NO_CONVENTIONS, *, warn: 
                 if blocks:
                     break
     if header is None:
-        raise EmptyFileError(f"{path} is empty. Export or download it again.")
+        raise _empty(path)
     return Table(path, header, conventions, warn, top)
+
+
+def read_texts(path: Path) -> dict[str, str]:
+    """A whole file as delimited text: by the name of each sheet, or under no name.
+
+    `open_table` tells rows from headers by their numbers and dates. This is for tables in which
+    that fails, because most cells are words or because there is no header.
+    """
+    if is_parquet(path):
+        table, text = open_table(path, warn=ignore), io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(table.header.names)
+        for block in table.blocks():
+            writer.writerows(zip(*map(block.texts, range(len(block.columns))), strict=True))
+        return {"": text.getvalue()}
+    with TextFile(path, _NO_CONVENTIONS, Remarks(path, ignore)) as file:
+        if file.is_workbook:
+            texts = {sheet.name: sheet.text.decode() for sheet in read_sheets(path)}
+        else:
+            texts = {"": file.whole_text()}
+    if not any(map(str.strip, texts.values())):
+        raise _empty(path)
+    return texts
+
+
+def _empty(path: Path) -> EmptyFileError:
+    return EmptyFileError(f"{path} is empty. Export or download it again.")
 
 
 def is_parquet(path: Path) -> bool:

@@ -1,6 +1,7 @@
 """Reads a text table a piece at a time, from any place that an earlier reading reached."""
 
 import gzip
+import io
 import zlib
 from collections.abc import Iterator
 from copy import copy
@@ -8,12 +9,14 @@ from pathlib import Path
 from types import TracebackType
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from schemas.errors import InputError
 from services.files.block import Block, Conventions, Remarks
 from services.files.encodings import detect_encoding, to_utf8, whole_lines
 from services.files.layout import Layout, find_layout
 from services.files.rows import Reached, RowSplitter
+from services.files.workbook import WORKBOOK_MARKS, fullest, read_sheets
 
 PIECE_BYTES = 1 << 21
 GZIP_MARK = b"\x1f\x8b"
@@ -25,14 +28,12 @@ _CONVERT_BINARY = (
     "Convert it to TOA5 with CardConvert, which comes with Campbell Scientific's LoggerNet and "
     "PC400, or have the logger write TOA5."
 )
-_SAVE_AS_CSV = "Open it in the spreadsheet and save the sheet as CSV."
 _UNPACK = "Unpack it first. Only gzip is read as it is."
 _OTHER_FORMATS = {
     b'"TOB1"': ("a binary Campbell file (TOB1)", _CONVERT_BINARY),
     b'"TOB2"': ("a binary Campbell file (TOB2)", _CONVERT_BINARY),
     b'"TOB3"': ("a binary Campbell file (TOB3)", _CONVERT_BINARY),
-    b"PK\x03\x04": ("a workbook or a zip archive", "Save the sheet as CSV, or unpack the archive."),
-    b"\xd0\xcf\x11\xe0": ("an Excel workbook", _SAVE_AS_CSV),
+    **dict.fromkeys(WORKBOOK_MARKS, ("a workbook packed with gzip", "Unpack it first.")),
     b"BZh9": ("a bzip2 archive", _UNPACK),
     b"\xfd7zXZ": ("an xz archive", _UNPACK),
     b"\x28\xb5\x2f\xfd": ("a Zstandard archive", _UNPACK),
@@ -53,11 +54,17 @@ class Cursor(Struct, frozen=True, kw_only=True):
 
 
 class TextFile:
-    """An open text file, plain or packed with gzip."""
+    """An open text file, plain or packed with gzip, or the fullest sheet of a workbook."""
 
     def __init__(self, path: Path, conventions: Conventions, remarks: Remarks) -> None:
         self._path, self._conventions, self._remarks = path, conventions, remarks
-        self._raw = path.open("rb")
+        self._raw: io.BufferedReader = path.open("rb")
+        self._size = path.stat().st_size
+        self.is_workbook = self._raw.peek(4).startswith(WORKBOOK_MARKS)
+        if self.is_workbook:
+            self._raw.close()
+            text = fullest(read_sheets(path)).text
+            self._raw, self._size = io.BufferedReader(io.BytesIO(text)), len(text)
         packed = self._raw.peek(2)[:2] == GZIP_MARK
         self._file = gzip.GzipFile(fileobj=self._raw) if packed else self._raw
         self._cut_short = False
@@ -70,29 +77,36 @@ class TextFile:
     ) -> None:
         self._raw.close()
 
-    def bytes_read(self) -> int:
-        """Of the file as it is stored."""
-        return self._raw.tell()
+    def share_read(self) -> float:
+        return min(self._raw.tell() / max(self._size, 1), 1.0)
+
+    def whole_text(self) -> str:
+        """For a table that is small, and that no logger is still writing."""
+        raw = b"".join(iter(lambda: self._read(PIECE_BYTES), b""))
+        self._refuse_other_formats(raw)
+        if self._cut_short:
+            raise InputError(f"{self._path} stops in the middle of its packed data. Copy it again.")
+        return to_utf8(raw, detect_encoding(raw, self._conventions.encoding)).decode()
 
     def start(self, *, finished: bool) -> Cursor | None:
         """The top of the file, or None if it does not show a header yet."""
         head = self._read(_HEAD_BYTES)
-        for mark, (what, remedy) in _OTHER_FORMATS.items():
-            if head.startswith(mark):
-                raise InputError(f"{self._path} is {what}, which gatetwin does not read. {remedy}")
-        encoding = detect_encoding(head, self._conventions.encoding)
+        self._refuse_other_formats(head)
+        encoding = detect_encoding(head, None if self.is_workbook else self._conventions.encoding)
         if len(head) == _HEAD_BYTES or not finished:
             head = head[: whole_lines(head, encoding)]
         text = to_utf8(head, encoding)
         lines = [line.decode().rpartition("\0")[2] for line in text.splitlines()]
         layout = find_layout(lines, encoding)
         if layout is not None and sum(byte < 9 for byte in text[:1024].rstrip(b"\0")[:200]) < 5:
+            if self.is_workbook:
+                layout = replace(layout, format="workbook")
             return Cursor(offset=0, layout=layout, reached=Reached())
         if not any(line.strip() for line in lines) or (not finished and len(lines) < 20):
             return None
         raise InputError(
             f"{self._path}: found no row of column names at the top. gatetwin reads TOA5, "
-            "TOACI1, CSV, TSV and Parquet. Put a header above the values, such as "
+            "TOACI1, CSV, TSV, xlsx and Parquet. Put a header above the values, such as "
             "time,upstream_m,downstream_m,air_c,water_c,S01."
         )
 
@@ -108,6 +122,8 @@ class TextFile:
         carriage_return, line_feed = "\r".encode(layout.encoding), "\n".encode(layout.encoding)
         self._seek(max(offset - len(line_feed), 0))
         after_return = offset > 0 and self._read(len(line_feed)) == carriage_return
+        if self.is_workbook and offset == 0:
+            self._name_sheet()
         rest = b""
         while fresh := self._read(size):
             raw = rest + fresh
@@ -134,6 +150,19 @@ class TextFile:
         elif finished and rest:
             blocks = splitter.split_unfinished(to_utf8(rest, layout.encoding))
             yield blocks, Cursor(offset=offset + len(rest), layout=layout, reached=splitter.reached)
+
+    def _name_sheet(self) -> None:
+        if len(sheets := read_sheets(self._path)) > 1:
+            self._remarks.add(
+                "notes on sheets",
+                f"{self._path} has {len(sheets)} sheets, and only the fullest is read: "
+                f'"{fullest(sheets).name}". Save any other that is needed as a file of its own.',
+            )
+
+    def _refuse_other_formats(self, head: bytes) -> None:
+        for mark, (what, remedy) in _OTHER_FORMATS.items():
+            if head.startswith(mark):
+                raise InputError(f"{self._path} is {what}, which gatetwin does not read. {remedy}")
 
     def _seek(self, offset: int) -> None:
         if self._file is self._raw:
