@@ -13,11 +13,13 @@ class Point(Struct, frozen=True, array_like=True):
 
 
 class Track(Struct, frozen=True, kw_only=True):
-    """Where the growth of these blocks is measured from. Jumps are taken out of both starts."""
+    """Where the growth of these blocks is measured from. Jumps are taken out of it."""
 
     first: Point
     # The start of the leg that is still open.
     knot: Point
+    # The mean of the last week's estimates, at which that leg ends for now.
+    tip: Point
     last: Point
     jumped_ms: int | None = None
 

@@ -8,7 +8,8 @@ import numpy as np
 from twin.arrays import Floats
 
 # Waits whose costs differ by less than the worth of this much service are as good as each other.
-_TOLERANCE_YEARS = 0.05
+# It grows with the life that is left, over which the costs are flat and little is known.
+_TOLERANCE_YEARS, _TOLERANCE_SHARE = 0.05, 0.06
 
 
 def cost_per_year(years: Floats, new_survival: Floats, cost_ratio: float) -> Floats:
@@ -50,7 +51,8 @@ def steady_wait_years(
     # Past the median life every wait costs the same, and their number would outweigh the best.
     useful = np.clip(2 * np.interp(fine, years, survival) - 1, 0, 1)
     fine_costs[useful == 0] = np.inf
-    tolerance = _TOLERANCE_YEARS * new_cost_per_year
+    quartile_years = float(np.interp(0.25, 1 - survival, years))
+    tolerance = (_TOLERANCE_YEARS + _TOLERANCE_SHARE * quartile_years) * new_cost_per_year
     weights = np.exp((fine_costs.min() - fine_costs) / tolerance) * np.gradient(fine) * useful
     wait_years = float(weights @ fine / weights.sum()) - _TOLERANCE_YEARS
     return max(wait_years, 0.0) * float(2 * survival[0] - 1)

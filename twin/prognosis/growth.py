@@ -28,10 +28,10 @@ _LEVEL, _POWER, _SLOPE, _SPELL = range(4)
 # The shapes that growth may have: probability, then mean and deviation of the power and the slope.
 _SHAPES = np.array(
     [
-        (0.25, 0.0, 0.08, 0.0, 0.2),  # steady
-        (0.35, 0.2, 0.55, 0.0, 0.25),  # a power of the gap, slowing or speeding up
-        (0.30, 0.1, 0.2, 1.5, 0.6),  # running away late, as a crack does
-        (0.10, 0.0, 0.15, -1.2, 0.6),  # levelling off
+        (0.18, 0.0, 0.08, 0.0, 0.2),  # steady
+        (0.32, 0.25, 0.55, 0.0, 0.25),  # a power of the gap, slowing or speeding up
+        (0.43, 0.1, 0.2, 1.5, 0.55),  # running away late, as a crack does
+        (0.07, 0.0, 0.15, -1.2, 0.6),  # levelling off
     ]
 )
 # Before any history, the rate is known to a factor of two.
@@ -39,7 +39,7 @@ _LEVEL_DEVIATION = 0.75
 # Keeps the logarithm of a new gate's gap finite, as a share of the failure gap.
 _INITIAL_FLAW = 0.04
 # No law holds for good: the level's variance grows with wear and with time.
-_DRIFT_PER_LIFE, _DRIFT_PER_YEAR = 0.04, 0.002
+_DRIFT_PER_LIFE, _DRIFT_PER_YEAR = 0.03, 0.001
 _LONGEST_DRIFT_YEARS = 50.0
 
 # How uneven growth may be: a multiple of the model's roughness, and the size of steps in cm.

@@ -36,16 +36,18 @@ class History:
             if state.track is None
             else extend_track(state.track, point)
         )
-        leg = Leg(track.knot, point)
+        leg = Leg(track.knot, track.tip)
         progress = min(leg.progress(self._law.failure_gap_cm), 1.0) if leg.years > 0 else 0.0
         before = state.growth or self._law.first_belief()
         scores = score_leg(state.scores, self._methods(track, track.knot, before), leg, progress)
         growth = self._law.learn(before, leg)
         if progress == 1:
-            state = replace(state, track=replace(track, knot=point), growth=growth, scores=scores)
+            state = replace(
+                state, track=replace(track, knot=track.tip), growth=growth, scores=scores
+            )
         else:
             state = replace(state, track=track)
-        return state, self._methods(track, point, growth), weigh(scores)
+        return state, self._methods(track, track.tip, growth), weigh(scores)
 
     def _methods(self, track: Track, until: Point, growth: GrowthBelief) -> dict[str, Prognosis]:
         whole = Leg(track.first, until)

@@ -6,7 +6,7 @@ methods learn once from each leg, however many lockages it held.
 """
 
 from dataclasses import dataclass
-from math import hypot
+from math import expm1, hypot
 
 from msgspec.structs import replace
 
@@ -19,6 +19,8 @@ _ERRORS_IN_A_LEG = 3.0
 _LONGEST_LEG_YEARS = 3.0
 _LEAST_ERROR_CM = 1.0
 _NORMAL_90 = 3.29
+# So that the scatter from one lockage to the next does not shake the forecast.
+_AVERAGED_YEARS = 1 / 52
 
 # A step this much beyond any wear is an impact, and says nothing of the rate. A second one soon
 # after it does.
@@ -63,7 +65,7 @@ def begin_track(point: Point, age_years: float | None) -> Track:
     start = point
     if age_years is not None:
         start = Point(point.time_ms - round(age_years * YEAR_MS), 0.0, _LEAST_ERROR_CM)
-    return Track(first=start, knot=start, last=point)
+    return Track(first=start, knot=start, tip=point, last=point)
 
 
 def extend_track(track: Track, point: Point) -> Track:
@@ -71,11 +73,19 @@ def extend_track(track: Track, point: Point) -> Track:
     wear_cm = _FASTEST_WEAR_CM_PER_YEAR * step.years if step.growth_cm > 0 else 0.0
     sudden = abs(step.growth_cm) > max(_JUMP_CM, _JUMP_IN_ERRORS * step.error_cm) + wear_cm
     since_ms = _JUMPS_APART_MS if track.jumped_ms is None else point.time_ms - track.jumped_ms
-    if since_ms >= _SETTLING_MS and not (sudden and (since_ms >= _JUMPS_APART_MS or not wear_cm)):
-        return replace(track, last=point)
-    return Track(
-        first=replace(track.first, gap_cm=track.first.gap_cm + step.growth_cm),
-        knot=replace(track.knot, gap_cm=track.knot.gap_cm + step.growth_cm),
-        last=point,
-        jumped_ms=track.jumped_ms if since_ms < _SETTLING_MS else point.time_ms,
+    settling = since_ms < _SETTLING_MS
+    if settling or (sudden and (since_ms >= _JUMPS_APART_MS or not wear_cm)):
+        first, knot, tip = (
+            replace(start, gap_cm=start.gap_cm + step.growth_cm)
+            for start in (track.first, track.knot, track.tip)
+        )
+        jumped_ms = track.jumped_ms if settling else point.time_ms
+        track = replace(track, first=first, knot=knot, tip=tip, jumped_ms=jumped_ms)
+
+    share, tip = -expm1(-step.years / _AVERAGED_YEARS), track.tip
+    tip = Point(
+        tip.time_ms + round(share * (point.time_ms - tip.time_ms)),
+        tip.gap_cm + share * (point.gap_cm - tip.gap_cm),
+        tip.error_cm + share * (point.error_cm - tip.error_cm),
     )
+    return replace(track, tip=tip, last=point)
