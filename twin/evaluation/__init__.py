@@ -1,0 +1,1 @@
+"""Scores any model's estimates against a known truth."""
