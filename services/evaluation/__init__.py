@@ -1,0 +1,1 @@
+"""What `gatetwin evaluate` reads, runs, prints and draws."""
