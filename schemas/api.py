@@ -48,6 +48,15 @@ class About(Struct, frozen=True, kw_only=True):
     version: Literal[1] = 1
 
 
+class FleetSummary(Struct, frozen=True, kw_only=True):
+    """What the gates' latest estimates say together. It never flows back into a twin."""
+
+    # The ratio that all gates share, if they share one. None until a gate has an estimate.
+    b_ratio: Spread | None
+    gates_pooled: int
+    version: Literal[1] = 1
+
+
 class Feed(Struct, frozen=True, kw_only=True):
     """How the service fares in fetching a gate's readings by itself."""
 

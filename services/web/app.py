@@ -25,6 +25,7 @@ from schemas.errors import InputError
 from schemas.messages import Instant
 from services.decoding import MAX_MESSAGE_BYTES
 from services.web.answers import answer, refuse
+from services.web.fleet import summarise
 from services.web.guard import Guard
 from services.web.metrics import build_registry
 from services.web.ports import FleetView, Intake, Unavailable
@@ -63,6 +64,7 @@ def build_app(
         Route("/healthz", reader.health),
         Route("/metrics", reader.metrics),
         Route("/api/about", lambda request: answer(view.about())),
+        Route("/api/fleet", lambda request: answer(summarise(view.gates()))),
         Route("/api/gates", lambda request: answer(view.gates())),
         Route("/api/gates/{gate}", lambda request: answer(reader.status(request))),
         Route("/api/gates/{gate}/estimates", reader.of_gate(view.estimates, _Paging)),

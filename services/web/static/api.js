@@ -21,12 +21,13 @@ async function get(path) {
 }
 
 export async function fleet() {
-  const [about, gates, health] = await Promise.all([
+  const [about, pooled, gates, health] = await Promise.all([
     get("api/about"),
+    get("api/fleet"),
     get("api/gates"),
     ask("healthz").then((response) => response.json()),
   ]);
-  return { about, gates, failure: health.error };
+  return { about, pooled, gates, failure: health.error };
 }
 
 export async function history(gate, sinceMs) {

@@ -1,37 +1,42 @@
-// A median over time inside its 90% band, drawn by uPlot.
+// A median over time inside its 90% band, and any forecast after it, drawn by uPlot.
 
 import { h, show } from "./dom.js";
-import { interval, utc } from "./words.js";
+import { count, interval, utc } from "./words.js";
 
 const HEIGHT = 270;
+const LONG_LIFE_YEARS = 80;
 const FONT = "12px system-ui, sans-serif";
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name).trim();
 
 /**
  * `field` names the spread in a trend point. `update` takes the points, the `events` to mark and,
- * for a chart of the gap, `bands`: their `names` and their `edges`.
+ * for a chart of the gap, the points `ahead` and `bands`: their `names` and their `edges`.
  */
 export function trendChart({ title, field, unit, format, note }) {
   const readout = h("span.note.readout", { "aria-live": "off" });
   const label = `${title} over time. The arrow keys step through the estimates.`;
   const canvas = h("div.chart", { tabindex: 0, role: "img", "aria-label": label });
   const head = h("div.card-head", h("h2", `${title}, ${unit}`), readout);
-  const element = h("section.card", head, canvas, h("p.note", note));
-  let shown = { points: [], events: [] };
+  const caption = h("p.note", note);
+  const element = h("section.card", head, canvas, caption);
+  let shown = { points: [], ahead: [], events: [], top: 1 };
   let plot;
 
   function describe(index) {
-    const point = shown.points[index ?? shown.points.length - 1];
+    const point = [...shown.points, ...shown.ahead][index ?? shown.points.length - 1];
     if (!point) return show(readout, "No estimates in this span");
     const spread = point[field];
     const value = h("b", `${format(spread.p50)} ${unit}`);
-    show(readout, `${utc(point.time)}: `, value, ` (${interval(spread, format)})`);
+    const when = point.years ? `Forecast, ${count(point.years, "year")} on` : utc(point.time);
+    show(readout, `${when}: `, value, ` (${interval(spread, format)})`);
   }
 
   function create() {
     const axis = { stroke: colour("--muted"), font: FONT, ticks: { show: false } };
     const grid = { stroke: colour("--faint"), width: 1 };
     const edge = { stroke: colour("--band"), width: 1, points: { show: false } };
+    const median = { stroke: colour("--ink"), width: 1.5 };
+    const dashed = { ...median, dash: [5 * uPlot.pxRatio, 4 * uPlot.pxRatio], points: { show: false } };
     const options = {
       width: canvas.clientWidth,
       height: HEIGHT,
@@ -39,25 +44,28 @@ export function trendChart({ title, field, unit, format, note }) {
       tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), "Etc/UTC"),
       legend: { show: false },
       cursor: { y: false, drag: { x: false }, points: { show: false } },
-      scales: { x: { range: timeRange }, y: { range: (_, low, high) => valueRange(low, high, shown.bands) } },
+      scales: { x: { range: timeRange }, y: { range: () => [0, shown.top] } },
       axes: [
         { ...axis, grid: { show: false }, space: tickSpace, size: 44, values: TIME_LABELS },
         { ...axis, grid, size: 44 },
       ],
-      series: [{}, edge, edge, { stroke: colour("--ink"), width: 1.5, points: { size: 4, space: 12 } }],
-      bands: [{ series: [1, 2], fill: colour("--band") }],
+      series: [{}, edge, edge, { ...median, points: { size: 4, space: 12 } }, edge, edge, dashed],
+      bands: [
+        { series: [1, 2], fill: colour("--band") },
+        { series: [4, 5], fill: colour("--band-ahead") },
+      ],
       hooks: {
         setCursor: [({ cursor }) => describe(cursor.idx)],
         draw: [(plot) => annotate(plot, shown)],
       },
     };
     if (shown.bands) options.axes[1].grid = { show: false };
-    return new uPlot(options, [[], [], [], []], canvas);
+    return new uPlot(options, options.series.map(() => []), canvas);
   }
 
   canvas.addEventListener("keydown", (event) => {
-    const last = shown.points.length - 1;
-    const at = plot?.cursor.idx ?? last;
+    const last = shown.points.length + shown.ahead.length - 1;
+    const at = plot?.cursor.idx ?? shown.points.length - 1;
     const index = { ArrowLeft: at - 1, ArrowRight: at + 1, Home: 0, End: last }[event.key];
     if (index === undefined || last < 0) return;
     event.preventDefault();
@@ -69,11 +77,22 @@ export function trendChart({ title, field, unit, format, note }) {
 
   return {
     element,
-    update(next) {
-      shown = next;
+    update({ points, ahead = [], events, bands }) {
+      const [past, future] = [points, ahead].map((some) => some.map((point) => point[field]));
+      const top = bands ? gapTop(past, future, bands) : lifeTop(past);
+      shown = { points, ahead, events, bands, top };
       plot ??= create();
-      const series = ["p95", "p05", "p50"].map((name) => next.points.map((one) => one[field][name]));
-      plot.setData([next.points.map((one) => Date.parse(one.time) / 1000), ...series]);
+      const times = [...points, ...ahead].map((point) => Date.parse(point.time) / 1000);
+      // The forecast starts from the latest estimate.
+      const onward = future.length ? [past.at(-1), ...future] : [];
+      plot.setData([times, ...columns(past, 0, times), ...columns(onward, past.length - 1, times)]);
+      const high = highest(past, "p95");
+      show(
+        caption,
+        note,
+        future.length > 0 && " The pale fan is the forecast without a repair.",
+        high > top && ` The axis ends at ${format(top)} ${unit}; the interval reaches ${format(high)}.`,
+      );
       describe(plot.cursor.idx);
     },
     close() {
@@ -100,11 +119,26 @@ function timeRange(_, first, last) {
   return first !== null && first === last ? [first - 3600, last + 3600] : [first, last];
 }
 
-/** From zero, so that noise never looks like a trend, and up past the next rating's limit. */
-function valueRange(_, high, bands) {
-  if (high === null) return [0, 1];
-  const next = bands?.edges.find((edge) => edge > high) ?? high;
-  return [0, Math.max(next * 1.1, 1)];
+/** The three series of some spreads, which begin at index `first` of the times. */
+const columns = (spreads, first, times) =>
+  ["p95", "p05", "p50"].map((name) => times.map((_, index) => spreads[index - first]?.[name] ?? null));
+
+const highest = (spreads, name) => Math.max(0, ...spreads.map((spread) => spread[name]));
+
+/** Axes start at zero, so that noise never looks like a trend. This one passes the next rating's limit. */
+function gapTop(past, future, { edges }) {
+  const above = (high) => edges.find((edge) => edge > high) ?? high;
+  // Far beyond failure a forecast says nothing.
+  return 1.1 * Math.max(above(highest(past, "p95")), Math.min(above(highest(future, "p95")), edges.at(-1)));
+}
+
+/** A young gate's interval runs to centuries, and would flatten all else. So medians set the axis. */
+function lifeTop(spreads) {
+  if (!spreads.length) return 1;
+  const latest = spreads.at(-1);
+  const past = Math.min(1.25 * highest(spreads, "p50"), LONG_LIFE_YEARS);
+  const present = Math.max(1.25 * latest.p50, Math.min(1.1 * latest.p95, LONG_LIFE_YEARS));
+  return Math.ceil(Math.max(Math.min(Math.max(past, present), 1.1 * highest(spreads, "p95")), 1));
 }
 
 function annotate(plot, { bands, events }) {

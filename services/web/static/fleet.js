@@ -3,7 +3,7 @@
 import { now } from "./api.js";
 import { h, show } from "./dom.js";
 import * as parts from "./parts.js";
-import { count } from "./words.js";
+import { count, interval, ratio } from "./words.js";
 
 const COLUMNS = ["Gate", "Rating", "Gap", "Remaining life", "Maintenance", "Alerts", "Last reading"];
 const LISTED_FINDINGS = 3;
@@ -13,12 +13,13 @@ const KEY =
 
 export function fleetView(root) {
   const summary = h("div.heading");
-  const rows = h("tbody");
+  const [rows, shared] = [h("tbody"), h("p.note.key.pooled")];
   const head = h("thead", h("tr", COLUMNS.map((name) => h("th", { scope: "col" }, name))));
   root.replaceChildren(
     summary,
     h("table.fleet", { "aria-label": "Gates, worst first" }, head, rows),
     h("p.note.key", KEY),
+    shared,
   );
   rows.addEventListener("click", (event) => {
     const selecting = !getSelection().isCollapsed;
@@ -26,11 +27,20 @@ export function fleetView(root) {
   });
   return {
     title: "Fleet",
-    update(gates) {
+    update(gates, pooled) {
       show(summary, h("h1", headline(gates)), tally(gates));
       show(rows, gates.map(row));
+      show(shared, pooled.b_ratio && pooledRatio(pooled));
     },
   };
+}
+
+function pooledRatio({ b_ratio, gates_pooled }) {
+  return [
+    h("b", `B ratio of the fleet: ${ratio(b_ratio.p50)}`),
+    ` (${interval(b_ratio, ratio)}), from ${count(gates_pooled, "gate")}. `,
+    "It is the share of B ratings on record that came from real inspections.",
+  ];
 }
 
 function headline(gates) {

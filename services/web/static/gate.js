@@ -3,19 +3,20 @@
 import * as api from "./api.js";
 import { trendChart } from "./chart.js";
 import { h, show } from "./dom.js";
+import { forecastPoints } from "./forecast.js";
 import * as panels from "./panels.js";
 import * as parts from "./parts.js";
 import { DAY_MS, RATINGS, YEAR_MS, count, whole, years } from "./words.js";
 
 const SPANS = { All: null, "5 years": 5 * YEAR_MS, "1 year": YEAR_MS, "30 days": 30 * DAY_MS, "1 day": DAY_MS };
 const GAP_NOTE = "The length over which the quoin no longer bears on the wall. Letters are ratings.";
-const LIFE_NOTE =
-  "Until the rating is CF. It follows from the rating, not from how fast this gap grows: " +
-  "a fast-growing gap leaves less.";
+const LIFE_NOTE = "Until the rating is CF, as it was estimated at each time.";
 
 export function gateView(root, name, refresh) {
   const [heading, findings, figures] = [h("div.heading"), h("div"), h("div.card.figures")];
   const [ratings, gauges, readings, log] = [1, 2, 3, 4].map(() => h("section.card"));
+  const [failure, methods] = [1, 2].map(() => h("section.card"));
+  const outlook = h("div.pair", failure, methods);
   const charts = [
     trendChart({ title: "Gap", field: "gap_cm", unit: "cm", format: whole, note: GAP_NOTE }),
     trendChart({ title: "Remaining life", field: "rul_years", unit: "years", format: years, note: LIFE_NOTE }),
@@ -25,6 +26,7 @@ export function gateView(root, name, refresh) {
     "div",
     h("div.toolbar", shown, spans),
     h("div.pair", charts.map((chart) => chart.element)),
+    outlook,
     h("div.pair.uneven", ratings, gauges),
   );
   const past = h("div.pair.uneven", readings, log);
@@ -54,7 +56,8 @@ export function gateView(root, name, refresh) {
     if (!gate.estimate) return;
     const { points, total } = history.trend;
     const bands = { names: Object.keys(RATINGS), edges: [0, ...gate.rating_limits_cm] };
-    charts[0].update({ points, events: history.events, bands });
+    const ahead = forecastPoints(gate, points, SPANS[span]);
+    charts[0].update({ points, ahead, events: history.events, bands });
     charts[1].update({ points, events: history.events });
     const thinned = points.length < total ? `, thinned to ${whole(points.length)}` : "";
     show(shown, `Median and 90% interval of ${count(total, "estimate")}${thinned}. Times are UTC.`);
@@ -74,6 +77,10 @@ export function gateView(root, name, refresh) {
         figures.classList.toggle("outdated", gate.outdated);
         show(figures, keyFigures(gate));
         show(spans, Object.keys(SPANS).map((label, index) => spanButton(label, index, span)));
+        // An estimate that an earlier gatetwin stored has no forecast.
+        outlook.hidden = !gate.estimate.failure_probability;
+        show(failure, !outlook.hidden && panels.failurePanel(gate));
+        show(methods, !outlook.hidden && panels.methodPanel(gate));
         show(ratings, panels.ratingPanel(gate));
         show(gauges, panels.gaugePanel(gate));
       }

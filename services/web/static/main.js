@@ -29,10 +29,10 @@ async function refresh() {
   clearTimeout(timer);
   const own = ++round;
   try {
-    const { about, gates, failure } = await api.fleet();
+    const { about, pooled, gates, failure } = await api.fleet();
     if (own !== round) return;
     simulated.hidden = !about.simulated;
-    await view.update(gates.map((gate) => assess(gate, about)).sort(worstFirst));
+    await view.update(gates.map((gate) => assess(gate, about)).sort(worstFirst), pooled);
     heardMs = api.now();
     announce(true, failure && ["The service is in trouble.", failure]);
   } catch (error) {

@@ -8,6 +8,18 @@ import { RATINGS, alertTitle, chance, interval, ratio, signed, utc, whole } from
 const RESIDUAL_SCALE_UE = 20;
 const LISTED_NOTICES = 5;
 
+const FAILURE_SPANS = {
+  within_1_year: "Within 1 year",
+  within_5_years: "Within 5 years",
+  within_10_years: "Within 10 years",
+};
+const METHODS = {
+  growth: "Growth law",
+  gamma: "Gamma process",
+  markov: "Markov chain",
+  random_walk: "Random walk",
+};
+
 const OUTCOMES = {
   used: ["Used", ""],
   duplicate: ["Repeated", "counted once"],
@@ -33,14 +45,36 @@ export function findingList({ findings, estimate }) {
   return items.length > 0 && h("ul.findings", items);
 }
 
+function barRow(label, share, figure = chance(share)) {
+  return h(
+    "tr",
+    h("th", { scope: "row" }, label),
+    h("td.track", h("span", { style: { width: percentOf(share, 1) } })),
+    h("td.number", figure),
+  );
+}
+
+export function failurePanel({ estimate: { failure_probability } }) {
+  const row = ([name, label]) => barRow(label, failure_probability[name]);
+  return [
+    h("h2", "Probability of failure"),
+    h("table.bars.wide", h("tbody", Object.entries(FAILURE_SPANS).map(row))),
+    h("p.note", "That the gap reaches rating CF by then, or has already, if nothing is repaired."),
+  ];
+}
+
+export function methodPanel({ estimate: { prognosis_weights } }) {
+  const weights = Object.entries(prognosis_weights).sort((a, b) => b[1] - a[1]);
+  const row = ([name, share]) => barRow(METHODS[name] ?? name, share, `${whole(100 * share)}%`);
+  const note =
+    weights.length > 1
+      ? "A method gains weight as it predicts this gate's growth better than the others."
+      : "The settings choose this method alone.";
+  return [h("h2", "Methods behind the forecast"), h("table.bars.wide", h("tbody", weights.map(row))), h("p.note", note)];
+}
+
 export function ratingPanel({ estimate }) {
-  const row = ([name, probability]) =>
-    h(
-      "tr",
-      h("th", { scope: "row" }, h("b", name), ` ${RATINGS[name] ?? ""}`),
-      h("td.track", h("span", { style: { width: percentOf(probability, 1) } })),
-      h("td.number", chance(probability)),
-    );
+  const row = ([name, probability]) => barRow([h("b", name), ` ${RATINGS[name] ?? ""}`], probability);
   const { b_ratio } = estimate;
   return [
     h("h2", "Rating probabilities"),

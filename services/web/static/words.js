@@ -23,11 +23,16 @@ export function alertTitle({ kind, subject }) {
 }
 
 export const whole = (value) => Math.round(value).toLocaleString("en-US");
-export const years = (value) => (value < 9.95 ? value.toFixed(1) : whole(value));
 export const signed = (value) => (Math.round(value * 10) / 10 || 0).toFixed(1).replace("-", "−");
 export const ratio = (value) => value.toFixed(2);
 export const interval = (spread, format) => `${format(spread.p05)} to ${format(spread.p95)}`;
 export const count = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
+
+/** A forecast ends at 300 years, which therefore means that long or longer. */
+export function years(value) {
+  if (value >= 299.5) return "300+";
+  return value < 9.95 ? value.toFixed(1) : whole(value);
+}
 
 /** Never 0% or 100%: the twin is not that sure. */
 export function chance(probability) {
