@@ -5,16 +5,17 @@ from pathlib import Path
 
 from grafana_foundation_sdk.builders import common, dashboard
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
-from grafana_foundation_sdk.models.common import StackingMode
 from grafana_foundation_sdk.models.dashboard import DashboardCursorSync, VariableRefresh
 
 from schemas.messages import RATINGS
-from services.grafana.panels import DATA_SOURCE, band, listing, trend
+from services.grafana.panels import DATA_SOURCE, band, listing, shares, trend
+from twin.prognosis.ensemble import PRIOR_WEIGHTS
 
 # These two ignore the time picker: a gate must not drop out of view because it fell silent.
 LATEST_ESTIMATES = (
     'SELECT "gap_cm_p50" AS "Gap (cm)", "rul_years_p50" AS "Life (years)", '
     '"rul_years_p05" AS "Life, 5% (years)", "maintain_in_years" AS "Maintain in (years)", '
+    '100 * "failure_probability_within_5_years" AS "Fails within 5 years (%)", '
     '"alerts" AS "Alerts", "excluded_gauges" AS "Excluded gauges", "caveats" AS "Caveats" '
     'FROM "estimate" GROUP BY "gate" ORDER BY time DESC LIMIT 1'
 )
@@ -30,6 +31,12 @@ NOTICES = (
     'SELECT "message" FROM "notice" '
     'WHERE "gate" =~ /^$gate$/ AND $timeFilter ORDER BY time DESC LIMIT 200'
 )
+LONG_LIFE_YEARS = 100
+FAILURE_SPANS = {
+    "failure_probability_within_1_year": "within 1 year",
+    "failure_probability_within_5_years": "within 5 years",
+    "failure_probability_within_10_years": "within 10 years",
+}
 
 
 def fleet_dashboard() -> dashboard.Dashboard:
@@ -40,12 +47,8 @@ def fleet_dashboard() -> dashboard.Dashboard:
         .query('SHOW TAG VALUES FROM "estimate" WITH KEY = "gate"')
         .refresh(VariableRefresh.ON_TIME_RANGE_CHANGED)
     )
-    ratings = (
-        trend("Rating probabilities", {f"rating_{name}": name for name in RATINGS}, "percentunit")
-        .stacking(common.StackingConfig().mode(StackingMode.NORMAL))
-        .fill_opacity(60)
-        .max(1)
-    )
+    # A young gate's interval runs to centuries, and would flatten all else.
+    life = band("Remaining life", "rul_years", "suffix: years").max(LONG_LIFE_YEARS)
     by_urgency = common.TableSortByFieldState().display_name("Maintain in (years)")
     return (
         dashboard.Dashboard("Miter gates")
@@ -61,8 +64,10 @@ def fleet_dashboard() -> dashboard.Dashboard:
         .with_panel(listing("Active alerts", ACTIVE_ALERTS, "No alert is active"))
         .with_row(dashboard.Row("Gate $gate"))
         .with_panel(band("Quoin gap", "gap_cm", "suffix: cm"))
-        .with_panel(band("Remaining life", "rul_years", "suffix: years"))
-        .with_panel(ratings)
+        .with_panel(life)
+        .with_panel(trend("Probability of failure", FAILURE_SPANS, "percentunit").max(1))
+        .with_panel(shares("Weights of the methods", "weight", PRIOR_WEIGHTS))
+        .with_panel(shares("Rating probabilities", "rating", RATINGS))
         .with_panel(trend("Time to maintenance", {"maintain_in_years": "years"}, "suffix: years"))
         .with_panel(listing("Alert history", ALERT_HISTORY, "No alerts").span(12))
         .with_panel(listing("Notices", NOTICES, "No notices").span(12))

@@ -1,10 +1,11 @@
 """Panels that show InfluxQL queries."""
 
+from collections.abc import Iterable
 from typing import Literal
 
-from grafana_foundation_sdk.builders import dashboard, table, timeseries
+from grafana_foundation_sdk.builders import common, dashboard, table, timeseries
 from grafana_foundation_sdk.cog import builder, variants
-from grafana_foundation_sdk.models.common import DataSourceRef
+from grafana_foundation_sdk.models.common import DataSourceRef, StackingMode
 from grafana_foundation_sdk.models.dashboard import (
     DynamicConfigValue,
     FieldColorModeId,
@@ -67,6 +68,16 @@ def band(title: str, quantity: str, unit: str) -> timeseries.Panel:
         .description("The solid line is the median, and the dashed lines the 90% interval.")
         .color_scheme(dashboard.FieldColor().mode(FieldColorModeId.FIXED).fixed_color(LINE_COLOUR))
         .with_override(edges, dashed)
+    )
+
+
+def shares(title: str, prefix: str, names: Iterable[str]) -> timeseries.Panel:
+    """Fields that add up to one, stacked."""
+    return (
+        trend(title, {f"{prefix}_{name}": name for name in names}, "percentunit")
+        .stacking(common.StackingConfig().mode(StackingMode.NORMAL))
+        .fill_opacity(60)
+        .max(1)
     )
 
 
