@@ -29,6 +29,7 @@ _CONVERT_BINARY = (
     "PC400, or have the logger write TOA5."
 )
 _UNPACK = "Unpack it first. Only gzip is read as it is."
+_JSON_MARKS = (b'{"', b"[{")
 _OTHER_FORMATS = {
     b'"TOB1"': ("a binary Campbell file (TOB1)", _CONVERT_BINARY),
     b'"TOB2"': ("a binary Campbell file (TOB2)", _CONVERT_BINARY),
@@ -40,8 +41,9 @@ _OTHER_FORMATS = {
     b"7z\xbc\xaf": ("a 7-Zip archive", _UNPACK),
     b"PAR1": ("Parquet packed with gzip", "Unpack it first."),
     GZIP_MARK: ("packed with gzip twice", "Unpack it first."),
-    b'{"': ("JSON", "Export the readings as CSV, with a column for each gauge."),
-    b"[{": ("JSON", "Export the readings as CSV, with a column for each gauge."),
+    **dict.fromkeys(
+        _JSON_MARKS, ("JSON", "Export the readings as CSV, with a column for each gauge.")
+    ),
 }
 
 
@@ -83,7 +85,8 @@ class TextFile:
     def whole_text(self) -> str:
         """For a table that is small, and that no logger is still writing."""
         raw = b"".join(iter(lambda: self._read(PIECE_BYTES), b""))
-        self._refuse_other_formats(raw)
+        if not raw.startswith(_JSON_MARKS):
+            self._refuse_other_formats(raw)
         if self._cut_short:
             raise InputError(f"{self._path} stops in the middle of its packed data. Copy it again.")
         return to_utf8(raw, detect_encoding(raw, self._conventions.encoding)).decode()
