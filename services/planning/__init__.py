@@ -1,0 +1,1 @@
+"""What `gatetwin plan` checks, prints, draws and exports."""
