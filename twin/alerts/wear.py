@@ -21,7 +21,7 @@ _RATINGS: dict[str, tuple[Severity, str, str]] = {
     "B": ("advisory", "good", "Note it for the next periodic inspection."),
     "C": ("advisory", "fair", "Have the quoin blocks looked at in the next inspection."),
     "D": ("warning", "poor", "Have the quoin blocks inspected, and plan their repair."),
-    "F": ("critical", "failing", "Have the quoin blocks repaired at the first opportunity."),
+    "F": ("critical", "failing", "Have an engineer inspect the quoin, and book the repair."),
     "CF": ("critical", "failed", "Have an engineer decide today whether the gate stays in use."),
 }
 

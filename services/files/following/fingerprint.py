@@ -10,6 +10,7 @@ from pathlib import Path
 from msgspec import Struct
 
 from services.files.text import GZIP_MARK
+from services.files.workbook import WORKBOOK_MARKS
 
 # Enough to reach from any header into the rows, whose times tell one file from another.
 _SAMPLE_BYTES = 1 << 14
@@ -49,7 +50,7 @@ def longest_start(path: Path, fingerprints: Iterable[Fingerprint]) -> Fingerprin
 def is_packed(path: Path) -> bool:
     """Whether a place in the file's rows is no place in its bytes."""
     with path.open("rb") as file:
-        return file.read(4).startswith((GZIP_MARK, b"PAR1"))
+        return file.read(4).startswith((GZIP_MARK, b"PAR1", *WORKBOOK_MARKS))
 
 
 def _first_match(file: io.BufferedIOBase, fingerprints: list[Fingerprint]) -> Fingerprint | None:

@@ -94,7 +94,7 @@ def test_a_worn_gate_gives_only_its_own_rating_with_evidence_and_action():
     assert [change.message for _, change in changes] == [
         "The gate is rated F (failing) or worse with probability over 99%: the gap is 340 cm "
         "(90% interval 335 to 345), and F begins at 305 cm. "
-        "Have the quoin blocks repaired at the first opportunity.",
+        "Have an engineer inspect the quoin, and book the repair.",
         "The chance of failure within 10 years is 77%: the gap is 340 cm (90% interval 335 to 345),"
         " which leaves about 4.8 years (90% interval 0.4 to 20.6). "
         "Have an engineer review the gate, and budget for new quoin blocks.",
