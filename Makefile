@@ -8,7 +8,7 @@ demo: .venv/installed
 
 test: lint
 	deploy/test-tools.sh
-	$(BIN)/python -m deploy.stack run -- $(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/python -m deploy.stack run -- $(BIN)/pytest -n 3 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

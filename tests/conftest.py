@@ -2,6 +2,9 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import fcntl
+import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -35,3 +38,19 @@ def gatetwin():
         return done
 
     return run
+
+
+@pytest.fixture(scope="session")
+def shared_gate(shared_data, gatetwin, tmp_path_factory, worker_id):
+    """A folder with the shared gate's settings and surrogate, and the report of its training."""
+    base = tmp_path_factory.getbasetemp()
+    folder, data = (base if worker_id == "master" else base.parent) / "gate", shared_data / "gate"
+    folder.mkdir(exist_ok=True)
+    with (folder / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (folder / "report.json").exists():
+            shutil.copyfile(data / "gatetwin.toml", folder / "gatetwin.toml")
+            options = "-o", folder / "gate.npz", "--check", data / "runs-check.csv", "--json"
+            done = gatetwin("surrogate", "train", data / "runs.csv", *options)
+            (folder / "report.json").write_text(done.stdout)
+    return folder, json.loads((folder / "report.json").read_text())

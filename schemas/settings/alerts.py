@@ -14,7 +14,7 @@ class AlertSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     rating_raise_probability: Annotated[float, Meta(gt=0, lt=1)] = 0.5
     rating_clear_probability: Annotated[float, Meta(gt=0, lt=1)] = 0.1
     # `remaining_life`: raised at this probability of failing within so many years.
-    failure_probability: Annotated[float, Meta(gt=0, lt=1)] = 0.2
+    failure_probability: Annotated[float, Meta(gt=0, lt=1)] = 0.5
     failure_within_years: Annotated[float, Meta(gt=0, le=100)] = 10.0
     # `maintenance_due`: how long it takes to arrange a repair.
     maintenance_lead_years: Annotated[float, Meta(ge=0, le=100)] = 2.0

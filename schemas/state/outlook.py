@@ -3,6 +3,8 @@
 import numpy as np
 from msgspec import Struct, field
 
+from schemas.messages import GapForecast
+
 
 class Point(Struct, frozen=True, array_like=True):
     """The gap at one time, with its standard deviation."""
@@ -32,6 +34,17 @@ class GrowthBelief(Struct, frozen=True, kw_only=True):
     covariances: np.ndarray  # (hypotheses, terms, terms)
 
 
+class Standing(Struct, frozen=True, kw_only=True):
+    """The latest forecast, which stands for up to a day while the gap stays where it was."""
+
+    point: Point
+    settings_digest: int
+    # Over the prognosis's fixed times.
+    survival: np.ndarray
+    band: GapForecast
+    weights: dict[str, float]
+
+
 class OutlookState(Struct, frozen=True, kw_only=True):
     # The latest observation of these quoin blocks. None before their first.
     time_ms: int | None = None
@@ -42,3 +55,4 @@ class OutlookState(Struct, frozen=True, kw_only=True):
     growth: GrowthBelief | None = None
     # How well each method has predicted them, as logarithms.
     scores: dict[str, float] = {}
+    standing: Standing | None = None

@@ -42,8 +42,13 @@ def wear_conditions(
     spread = gap.spread()
     evidence = f"the gap is {spread.p50:.0f} cm (90% interval {spread.p05:.0f} to {spread.p95:.0f})"
     longer = GapDistribution(gap.edges_cm + limits.deadband_cm, gap.probability)
-    # Only an active alert can end, so most gates are spared the second forecast.
-    can_end = any(alert.kind in ("remaining_life", "maintenance_due") for alert in state.active)
+    # Only an active alert whose cause has gone can end, so most gates are spared a second forecast.
+    holding = {
+        "remaining_life": outlook.forecast.failure_within(limits.failure_within_years)
+        >= limits.failure_probability,
+        "maintenance_due": outlook.maintain_in_years <= limits.maintenance_lead_years,
+    }
+    can_end = any(not holding.get(alert.kind, True) for alert in state.active)
     if_longer = outlook.forecast_for(longer) if can_end else None
     return [
         *_rating(condition, limits, outlook, gap, longer, evidence),

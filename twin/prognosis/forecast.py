@@ -42,7 +42,7 @@ def life_quantile(years: Floats, survival: Floats, level: float) -> float:
 
 
 def gap_forecast(
-    method: Prognosis, gap: GapDistribution, failure_gap_cm: float, forecast: Forecast
+    method: Prognosis, gap: GapDistribution, failure_gap_cm: float, survival: Floats
 ) -> GapForecast:
     """Today's error and the growth to come are independent, and add as squares on each side."""
     now = gap.spread()
@@ -61,10 +61,11 @@ def gap_forecast(
         ]
     )
     p05_cm, p50_cm, p95_cm = np.maximum.accumulate(band_cm.clip(0, top_cm), 1).round(1).tolist()
+    failed = 1 - np.interp(FORECAST_YEARS, LIFE_YEARS, survival)
     return GapForecast(
         years=FORECAST_YEARS.tolist(),
         p05_cm=p05_cm,
         p50_cm=p50_cm,
         p95_cm=p95_cm,
-        failure_probability=[round(forecast.failure_within(years), 6) for years in FORECAST_YEARS],
+        failure_probability=failed.clip(0, 1).round(6).tolist(),
     )

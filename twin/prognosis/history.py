@@ -11,7 +11,7 @@ from twin.prognosis.markov import MarkovPrognosis, new_life_years
 from twin.prognosis.method import Prognosis
 from twin.prognosis.random_walk import RandomWalkPrognosis
 from twin.prognosis.stages import one_stage
-from twin.prognosis.track import Leg, begin_track, extend_track
+from twin.prognosis.track import Leg
 from twin.ratings import RatingScale
 
 
@@ -24,18 +24,13 @@ class History:
         self._markov = markov
 
     def learn(
-        self, state: OutlookState, point: Point, age_years: float | None
+        self, state: OutlookState, track: Track
     ) -> tuple[OutlookState, dict[str, Prognosis], dict[str, float]]:
-        """The state to keep, and the methods as of this point with their weights.
+        """The state to keep, and the methods as of the track's tip with their weights.
 
         The open leg counts at once, but is stored only when it closes. So a forecast moves
         smoothly, and each leg is learned once.
         """
-        track = (
-            begin_track(point, age_years)
-            if state.track is None
-            else extend_track(state.track, point)
-        )
         leg = Leg(track.knot, track.tip)
         progress = min(leg.progress(self._law.failure_gap_cm), 1.0) if leg.years > 0 else 0.0
         before = state.growth or self._law.first_belief()
@@ -45,8 +40,6 @@ class History:
             state = replace(
                 state, track=replace(track, knot=track.tip), growth=growth, scores=scores
             )
-        else:
-            state = replace(state, track=track)
         return state, self._methods(track, track.tip, growth), weigh(scores)
 
     def _methods(self, track: Track, until: Point, growth: GrowthBelief) -> dict[str, Prognosis]:

@@ -107,12 +107,8 @@ def test_the_reference_leaf_writes_its_runs_and_they_check_the_built_in_surrogat
     assert shown["file"] is None and shown["check"]["overall"]["rmse_ue"] < 0.2
 
 
-def test_a_model_built_elsewhere_is_learned_to_2_microstrain(gatetwin, shared_data, tmp_path):
-    runs, check = shared_data / "gate/runs.csv", shared_data / "gate/runs-check.csv"
-    done = gatetwin(
-        "surrogate", "train", runs, "-o", tmp_path / "gate.npz", "--check", check, "--json"
-    )
-    report = json.loads(done.stdout)
-    assert full_head_rmse_ue(tmp_path / "gate.npz", check) <= 2
+def test_a_model_built_elsewhere_is_learned_to_2_microstrain(shared_gate, shared_data):
+    folder, report = shared_gate
+    assert full_head_rmse_ue(folder / "gate.npz", shared_data / "gate/runs-check.csv") <= 2
     assert report["training"]["held_out"]["calibration"] == "calibrated"
     assert (report["check"]["calibration"], report["check"]["runs_repeated"]) == ("calibrated", 0)

@@ -12,7 +12,7 @@ from tests.services.web.chromium import chromium, new_page
 from twin.alerts.wear import WEAR_KINDS
 from twin.ratings import CORPS
 from twin.step import advance, start
-from twin.times import HOUR_MS, MINUTE_MS, to_ms
+from twin.times import HOUR_MS, MINUTE_MS, YEAR_MS, to_ms
 
 
 def test_live_readings_keep_to_the_clock_and_give_an_estimate_every_minute():
@@ -49,10 +49,12 @@ def test_the_demo_raises_no_alert_that_its_simulation_does_not_warrant(start_day
                 gap_cm = demo.gates[name].gap_cm(to_ms(alert.time))
                 if alert.kind not in WEAR_KINDS:
                     faults.append((name, alert.kind, alert.subject, alert.state))
+                elif alert.state == "raised" and alert.kind == "rating":
+                    assert gap_cm > CORPS.band_cm(alert.subject)[0] - 5
                 elif alert.state == "raised":
-                    # The other wear alerts come with rating D.
-                    rating = alert.subject if alert.kind == "rating" else "D"
-                    assert gap_cm > CORPS.band_cm(rating)[0] - 5
+                    gate = demo.gates[name]
+                    age_years = (to_ms(alert.time) - gate.installed_ms) / YEAR_MS
+                    assert gate.growth.life_years - age_years < 20
 
     dead = [
         (name, "gauge_fault", fault.gauge, "raised")

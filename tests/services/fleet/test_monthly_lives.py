@@ -4,6 +4,7 @@
 """
 
 import csv
+import shutil
 from datetime import datetime
 
 import numpy as np
@@ -20,10 +21,10 @@ MONTH_MS = 365.25 * DAY_MS / 12
 
 
 @pytest.fixture(scope="module")
-def fleet(tmp_path_factory, gatetwin, shared_data):
+def fleet(tmp_path_factory, gatetwin, shared_data, shared_gate):
     data = shared_data / "gate"
     with new_site(tmp_path_factory.mktemp("monthly")) as site:
-        gatetwin("surrogate", "train", data / "runs.csv", "-o", site.folder / "gate.npz")
+        shutil.copy(shared_gate[0] / "gate.npz", site.folder)
         site.configure(more=(data / "gatetwin.toml").read_text())
         worker = site.launch("worker")
         for gate in GATES:
@@ -94,6 +95,6 @@ def test_each_alert_is_raised_once_and_in_time(fleet, truth, gate):
         assert truth[gate][alert["time"]] == pytest.approx(BEGINS_CM[alert["subject"]], abs=10)
     others = [alert for alert in raised if alert["kind"] != "rating"]
     assert sorted(alert["kind"] for alert in others) == ["maintenance_due", "remaining_life"]
-    # A fifth of a chance within ten years, and two years' notice of the best time to repair.
+    # Even odds within ten years, and two years' notice of the best time to repair.
     assert 5 < months["remaining_life"] / 12 < 20
     assert 2 < months["maintenance_due"] / 12 < 8

@@ -156,7 +156,7 @@ def test_other_spellings_give_the_same_settings(load, old, new):
         ("zeroed = true", "zeroed: true", 9, "`key = value`"),
         ("zeroed = true", "noise_ue = 4", 9, "Keep one of the two"),
         ("zeroed = true", "NOISE_UE = 4", 8, "Keep one of the two"),
-        ("zeroed = true", 'prognosis = "oracle"', 9, 'choose from: "markov"'),
+        ("zeroed = true", 'prognosis = "oracle"', 9, 'choose from: "ensemble"'),
         ("zeroed = true", 'encoding = "hex"', 9, "not an encoding of text"),
         ("America/Chicago", "America/Chicgo", 10, 'Did you mean "America/Chicago"?'),
         ("models/new", r"C:\Users\new", 6, "Windows drive"),

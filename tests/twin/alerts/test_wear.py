@@ -1,4 +1,5 @@
 from collections import Counter
+from functools import cache
 
 import msgspec
 import numpy as np
@@ -16,11 +17,18 @@ from twin.times import YEAR_MS
 
 def watch(gaps_cm, step_ms, *, error_cm=3.0, cost_ratio=5.0, outlook=None, alerts=None, **limits):
     """The last state of the alerts, and each change with the gap at which it came."""
+    # The rating chain reaches these odds as a gap enters D, which puts all three alerts on an edge.
+    limits = {"failure_probability": 0.2} | limits
     settings = GateSettings(
         prognosis="markov", cost_ratio=cost_ratio, alerts=AlertSettings(**limits)
     )
     beliefs = [belief(gap_cm, error_cm) for gap_cm in gaps_cm]
-    _, outlooks = follow(beliefs, step_ms, outlook, settings)
+    if len(beliefs) < 1_000:
+        _, outlooks = follow(beliefs, step_ms, outlook, settings)
+    else:
+        # The chain's outlook goes by the gap alone, so one for each half centimetre will do.
+        seen = cache(lambda at: follow([belief(at, error_cm)] * 2, step_ms, None, settings)[1][-1])
+        outlooks = [seen(round(2 * gap_cm) / 2) for gap_cm in gaps_cm]
     alerts, changes = alerts or AlertState(), []
     for count, gap in enumerate(beliefs):
         conditions = wear_conditions(settings, alerts, gap, outlooks[count])

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from msgspec.structs import astuple
+from msgspec.structs import astuple, replace
 
 from tests.twin.prognosis.lives import LOCKAGE_MS, MONTH_MS, SURELY, belief, draw_path, follow
 from twin.prognosis.outlook import start_outlook
@@ -70,7 +70,10 @@ def test_sixteen_lockages_a_day_say_no_more_than_one_a_month():
 def test_a_gap_that_hovers_on_the_edge_crosses_it_once(step_ms):
     before, _ = follow([B] * 11, YEAR_MS)
     gaps_cm = np.random.default_rng(1).normal(152.4, 3, YEAR_MS // step_ms)
-    hovered, _ = follow(map(belief, gaps_cm), step_ms, before)
+    joint = before.joint
+    for rating in map(CORPS.probabilities, map(belief, gaps_cm)):
+        joint = extend_path(chain_over_ratios(CORPS), joint, step_ms, rating)
+    hovered = replace(before, joint=joint)
     once = STAYS**10.5 * (1 - STAYS)
     mean, *_ = learned([C] * 3, MONTH_MS, hovered)
     assert mean == pytest.approx(once @ RATIOS / once.sum(), abs=0.01)
