@@ -52,7 +52,8 @@ def from_logger_files(
                 warn(f"gate {gate}: {findings[gate]}")
             else:
                 files_named = ", ".join(path.name for path in named) or "the logger files"
-                findings[gate] = _finding(record, f"a replay of {files_named}")
+                eventless = "" if events[gate] else ", with no events"
+                findings[gate] = _finding(record, f"a replay of {files_named}{eventless}")
             progress(done, 1.0)
     return findings
 

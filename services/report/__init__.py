@@ -1,0 +1,1 @@
+"""One page for each gate, complete in itself and fit to print."""
