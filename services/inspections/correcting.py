@@ -32,6 +32,7 @@ def correct_matrix(reported: Matrix, human: Matrix, warn: Warn) -> Corrected:
             f"{human.source} has {len(human.ratings)} rows. Give one for each true rating "
             f"({', '.join(ratings)}), with the probability of each reported rating."
         )
+    human = human.in_order_of(ratings)
     errors = human.probabilities()
     if reported.starts is None:
         raise InputError(

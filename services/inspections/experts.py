@@ -19,7 +19,7 @@ class Evidence:
     # By column, then by the key of what it says: that finding's probability in each class.
     likelihoods: dict[str, dict[str, dict[str, float]]]
 
-    def of(self, records: Records, rows: list[int]) -> dict[str, dict[str, float]]:
+    def of(self, records: Records, rows: range) -> dict[str, dict[str, float]]:
         """The latest finding in each column, since a second look is no independent evidence."""
         found = {}
         for column, known in self.likelihoods.items():

@@ -35,6 +35,7 @@ class Fitted(Struct, kw_only=True):
     assets: int
     inspections: int
     intervals: int
+    median_interval_years: float
     repairs: int
     unrated_rows: int
     worsenings: int
@@ -109,6 +110,7 @@ def fit_inspections(
         assets=assets,
         inspections=len(rating),
         intervals=int(goes_on.sum()),
+        median_interval_years=float(np.median(np.diff(histories.years)[goes_on[1:]])),
         repairs=_repairs(histories, goes_on, len(seen) - 1),
         unrated_rows=table.unrated_rows,
         worsenings=int((steps[histories.follows] > 0).sum()),
@@ -157,8 +159,9 @@ def order_in_words(fitted: Fitted) -> str:
 def print_fitted(fitted: Fitted) -> None:
     print(
         f"{fitted.inspections:,} inspections of {fitted.assets:,} assets give "
-        f"{fitted.intervals:,} intervals. Left out: {fitted.repairs:,} with a repair, and "
-        f"{fitted.unrated_rows:,} unrated row(s)."
+        f"{fitted.intervals:,} intervals, typically of "
+        f"{fitted.median_interval_years:.2g} year(s).\n"
+        f"Left out: {fitted.repairs:,} with a repair, and {fitted.unrated_rows:,} unrated row(s)."
     )
     print(order_in_words(fitted))
     print_matrix("One-year matrix, from row to column", fitted.ratings, fitted.transition)

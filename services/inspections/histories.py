@@ -91,7 +91,13 @@ def in_sequence(
     records = records.filled([columns.asset, columns.time], warn)
     years = read_years(records, columns.time, times, warn)
     check_span(records, columns.time, years)
-    _, asset = np.unique(records.cells[columns.asset], return_inverse=True)
+    names, asset = np.unique(records.cells[columns.asset], return_inverse=True)
+    spelt: dict[str, str] = {}
+    for name in names.tolist():
+        if (other := spelt.setdefault(name.casefold().removesuffix(".0"), name)) != name:
+            cause = f'counts as another asset than "{other}". If they are one, spell them alike.'
+            warn(str(records.fault(records.cells[columns.asset].index(name), columns.asset, cause)))
+            break
     rows = np.lexsort((years, asset))
     return records.only(rows.tolist()), asset[rows], years[rows]
 

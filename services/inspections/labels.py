@@ -1,5 +1,6 @@
 """What the text of a rating says of its place on a scale."""
 
+import math
 import re
 from collections.abc import Callable
 from functools import lru_cache
@@ -26,9 +27,7 @@ _NUMBERED = re.compile(r"\D*?(\d+(?:\.\d+)?)\D*")
 def key_of(label: str) -> str:
     """The same for every spelling of a rating, such as 7 and 7.0, or b and B."""
     text = " ".join(tidy(label).casefold().replace("_", " ").split())
-    # A trailing minus is part of a rating, as in 2-.
-    number = None if text.endswith("-") or is_blank(text) else parse_number(text, ",")
-    number = float(text) if re.fullmatch(r"\d+\.\d+", text) else number
+    number = _number(text.replace(",", "."))
     return text if number is None else f"{number:g}"
 
 
@@ -37,7 +36,9 @@ def is_unrated(key: str) -> bool:
 
 
 def _number(key: str) -> float | None:
-    return None if key.endswith("-") or is_blank(key) else parse_number(key, ".")
+    # A trailing minus is part of a rating, as in 2-.
+    number = None if key.endswith("-") else parse_number(key, ".")
+    return None if number is None or math.isnan(number) else number
 
 
 def _letter_of(letters: tuple[str, ...]) -> Rank:

@@ -1,7 +1,8 @@
 """Reads a square matrix over ratings: a table with or without labels, or a command's JSON."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import msgspec
@@ -19,6 +20,8 @@ from twin.arrays import Floats
 _ROW_SUM_TOLERANCE = 0.005
 _TOTAL = re.compile(r"(row |grand )?(totals?|sums?)|all|σ")
 _CORPS_KEYS = [key_of(rating) for rating in RATINGS]
+# The labels of the rows and of the columns, if any, and the cells.
+_Parts = tuple[list[str], list[str], list[list[str]]]
 
 
 @dataclass(frozen=True)
@@ -30,9 +33,20 @@ class Matrix:
     places: list[str]
     # How many intervals began in each rating, where a matrix of probabilities says so.
     starts: Floats | None = None
+    # Whether the file itself names the rows.
+    labelled: bool = False
 
     def fault(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.places[row]}: row {self.ratings[row]} {cause}")
+
+    def in_order_of(self, ratings: Sequence[str]) -> "Matrix":
+        """As it stands, unless its own labels name these very ratings."""
+        own, wanted = list(map(key_of, self.ratings)), list(map(key_of, ratings))
+        if not self.labelled or sorted(own) != sorted(wanted):
+            return self
+        rows = [own.index(key) for key in wanted]
+        values, places = self.values[np.ix_(rows, rows)], [self.places[row] for row in rows]
+        return replace(self, values=values, ratings=list(ratings), places=places)
 
     @property
     def holds_counts(self) -> bool:
@@ -136,7 +150,7 @@ def _split(path: Path, sheet: str, lines: list[str]) -> list[_Row]:
                 list(map(tidy, split_line(line.rstrip("\n"), separator))),
             )
             for number, line in enumerate(lines, start=1)
-            if not line.lstrip().startswith("#")
+            if not line.lstrip().startswith("# ")
         ]
 
     def merit(rows: list[_Row]) -> int:
@@ -168,10 +182,28 @@ def _from_rows(path: Path, rows: list[_Row]) -> Matrix:
     size = len(body)
     if size < 2:
         raise InputError(f"{path} has {size} row(s). Give a row for each of two or more ratings.")
-    header = [cell for cell in above[-1].cells if cell] if above else []
-    has_total = bool(header) and _TOTAL.fullmatch(key_of(header[-1])) is not None
-    header = header[: len(header) - has_total]
+    header = above[-1].cells if above else []
+    labels, header, table = _by_name(header, body) or _by_place(header, body)
+    values = _numbers(table, [row.place for row in body])
+    return _in_order(path, values, labels, header, [row.place for row in body])
 
+
+def _by_name(header: list[str], body: list[_Row]) -> _Parts | None:
+    """Under a header that names each of the Corps' ratings, whatever other columns there are."""
+    keys = [key_of(name) for name in header]
+    named = [column for column, key in enumerate(keys) if key in _CORPS_KEYS]
+    aligned = all(len(row.cells) == len(header) for row in body)
+    if sorted(keys[i] for i in named) != sorted(_CORPS_KEYS) or not aligned or len(body) != 6:
+        return None
+    others = [[row.cells[i] for row in body] for i in range(len(header)) if i not in named]
+    rated = (cells for cells in others if sum(key_of(cell) in _CORPS_KEYS for cell in cells) > 3)
+    table = [[row.cells[i] for i in named] for row in body]
+    return next(rated, []), [header[i] for i in named], table
+
+
+def _by_place(header: list[str], body: list[_Row]) -> _Parts:
+    size, header = len(body), [cell for cell in header if cell]
+    has_total = bool(header) and _TOTAL.fullmatch(key_of(header[-1])) is not None
     margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in body)
     table = [_trimmed(row.cells[margin:]) for row in body]
     table = [cells[: len(cells) - has_total] for cells in table]
@@ -179,16 +211,24 @@ def _from_rows(path: Path, rows: list[_Row]) -> Matrix:
     words = 2 * sum(not is_number(cell.removesuffix("%")) for cell in firsts) > size
     labelled = words or (_counts_along(firsts) and max(map(len, table)) > size)
     table = [cells[labelled:] for cells in table]
-    decimal = decimal_mark(cell.removesuffix("%") for cells in table for cell in cells)
-    values = []
     for row, cells in zip(body, table, strict=True):
         # Empty cells at the end of a row stand for zeros, if the row has them.
-        room = len(row.cells) - margin - labelled
-        cells = cells + [""] * (min(size, room) - len(cells))
+        cells += [""] * (min(size, len(row.cells) - margin - labelled) - len(cells))
         _check_width(row.place, len(cells), size)
-        values.append([_entry(cell, decimal, row.place) for cell in cells])
-    labels = firsts if labelled else []
-    return _in_order(path, np.array(values), labels, header[-size:], [row.place for row in body])
+    return firsts if labelled else [], header[: len(header) - has_total][-size:], table
+
+
+def _numbers(table: list[list[str]], places: list[str]) -> Floats:
+    cells = [cell.removesuffix("%") for row in table for cell in row]
+    decimal = decimal_mark(cells)
+    if decimal is None and any(cell.isdecimal() and int(cell) > 100 for cell in cells):
+        # Among counts, 2,513 and 2.513 are thousands.
+        decimal = "." if any("," in cell for cell in cells) else ","
+    for index, row in enumerate(table[:-1]):
+        if not row[index]:
+            raise InputError(f"{places[index]}: number {index + 1} is empty. Write it, even if 0.")
+    rows = zip(table, places, strict=True)
+    return np.array([[_entry(cell, decimal, place) for cell in row] for row, place in rows])
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -226,14 +266,13 @@ def _in_order(
                 f"{', '.join(RATINGS)}."
             )
     if not keys and sorted(across) == sorted(_CORPS_KEYS):
+        if across != _CORPS_KEYS:
+            raise InputError(
+                f"{places[0]}: the columns run {', '.join(header)}, and nothing says how the rows "
+                "do. Begin each row with its rating."
+            )
         keys, labels = across, header
     if keys and sorted(across) == sorted(keys):
         values = values[:, [across.index(key) for key in keys]]
-    if sorted(keys) == sorted(_CORPS_KEYS):
-        rows = [keys.index(key) for key in _CORPS_KEYS]
-        values, labels, places = (
-            values[np.ix_(rows, rows)],
-            list(RATINGS),
-            [places[i] for i in rows],
-        )
-    return Matrix(str(path), values, labels or _usual_ratings(size), places)
+    matrix = Matrix(str(path), values, labels or _usual_ratings(size), places, None, bool(labels))
+    return matrix.in_order_of(RATINGS)

@@ -12,9 +12,9 @@ from services.files.cells import MISSING_CODES, is_date, parse_number
 from services.inspections.experts import Evidence
 from services.inspections.histories import Columns, in_sequence
 from services.inspections.labels import is_unrated, key_of
-from services.inspections.records import Records, is_blank, read_records
+from services.inspections.records import Records, and_more, is_blank, read_records
 from services.inspections.times import TimeOptions, read_years
-from twin.arrays import Floats
+from twin.arrays import Floats, Ints
 from twin.ratings.measured import Measured
 
 _OLDEST_YEARS = 500
@@ -48,14 +48,12 @@ def read_assets(
     stated = built is not None and (parse_number(built, ".") is not None or is_date(built))
     names = [columns.asset, columns.time, columns.value, *evidence.likelihoods]
     table = read_records(path, names if built is None or stated else [*names, built], warn)
-    cells = table.cells[columns.value]
-    table = table.only([row for row, cell in enumerate(cells) if not is_unrated(key_of(cell))])
-    table = table.only(
-        np.flatnonzero(~np.isin(table.numbers(columns.value), MISSING_CODES)).tolist()
-    )
-    if not len(table):
-        raise InputError(f"{path} has no number in column {columns.value}. Check --measurement.")
-    records, asset, years = in_sequence(table, columns, times, warn)
+    table, asset, years = in_sequence(table, columns, times, warn)
+    kept = _measured_rows(table, columns, warn)
+    # A visit without a measurement may still have found something.
+    earliest = np.searchsorted(asset, asset[kept], "left")
+    past_latest = np.searchsorted(asset, asset[kept], "right")
+    records, asset, years = table.only(kept.tolist()), asset[kept], years[kept]
     damage = records.numbers(columns.value)
     if error is None:
         error = _rounding_error(damage)
@@ -71,6 +69,7 @@ def read_assets(
             records, columns, rows.tolist(), years, damage - initial, error, warn
         ):
             rows, start = rows[rows >= repair], np.nan
+            earliest[repair] = kept[repair]
         # Of several measurements at one visit, the worst decides.
         first, last = (
             float(damage[rows][years[rows] == years[end]].max()) for end in rows[[0, -1]]
@@ -83,9 +82,23 @@ def read_assets(
             error=error,
         )
         name, time = (records.cells[column][rows[-1]] for column in (columns.asset, columns.time))
-        findings = evidence.of(records, rows.tolist())
+        findings = evidence.of(table, range(earliest[rows[0]], past_latest[rows[0]]))
         assets.append(Asset(name, records.places[rows[-1]], time, last, measured, findings))
     return assets
+
+
+def _measured_rows(table: Records, columns: Columns, warn: Warn) -> Ints:
+    given = np.flatnonzero([not is_unrated(key_of(cell)) for cell in table.cells[columns.value]])
+    kept = given[~np.isin(table.only(given.tolist()).numbers(columns.value), MISSING_CODES)]
+    if not len(kept):
+        raise table.fault(
+            0, columns.value, "is no measurement, nor is any other. Check --measurement."
+        )
+    if len(others := np.setdiff1d(np.arange(len(table)), kept)):
+        warn(
+            f"{table.places[others[0]]} has no measurement, and is left out{and_more(len(others))}."
+        )
+    return kept
 
 
 def _rounding_error(values: Floats) -> float:

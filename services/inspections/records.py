@@ -83,8 +83,9 @@ def and_more(count: int) -> str:
 
 
 def is_blank(cell: str) -> bool:
+    """#N/A is a spreadsheet's error, but #12 is a name."""
     value = parse_number(cell, ".")
-    return value is not None and bool(np.isnan(value))
+    return value is not None and bool(np.isnan(value)) and not cell.lstrip("#")[:1].isdigit()
 
 
 def place_of(path: Path, sheet: str, line: int) -> str:

@@ -36,7 +36,7 @@ def day(days):
 def rows(scale=LETTERS, spell=lambda days: f"{day(days):%Y-%m-%d}"):
     """In no order."""
     table = zip(KNOWN.asset.tolist(), DAYS.tolist(), KNOWN.rating.tolist(), strict=True)
-    table = [[f"Lock {asset}", spell(days), scale[rating]] for asset, days, rating in table]
+    table = [[f"#{asset}", spell(days), scale[rating]] for asset, days, rating in table]
     return [table[row] for row in np.random.default_rng(0).permutation(len(table))]
 
 
@@ -131,7 +131,7 @@ def test_files_of_any_make_give_the_same_matrix(ratings, expected, content):
 
 
 def test_an_interval_spans_unrated_rows(ratings, expected):
-    unrated = [["Lock 1", f"199{i}-01-01", word] for i, word in enumerate(["N", "", "n/a", "wet"])]
+    unrated = [["#1", f"199{i}-01-01", word] for i, word in enumerate(["N", "", "n/a", "wet"])]
     result = fit(ratings, text(rows() + unrated), "--unrated", "wet")
     assert result["unrated_rows"] == 4
     np.testing.assert_allclose(result["transition"], expected, atol=1e-5)
@@ -146,8 +146,8 @@ def test_a_repair_on_record_ends_a_spell_even_if_the_rating_stays(ratings):
 
 
 def test_two_ratings_at_one_time_are_named_and_left_out(ratings):
-    result = fit(ratings, text([*rows(), ["Lock 7", "1985-03-02", "C"]]))
-    assert "line 322: asset Lock 7 is rated both A and C" in ratings.warnings
+    result = fit(ratings, text([*rows(), ["#7", "1985-03-02", "C"]]))
+    assert "line 322: asset #7 is rated both A and C" in ratings.warnings
     assert result["inspections"] == 319
 
 

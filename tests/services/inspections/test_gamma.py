@@ -11,7 +11,7 @@ A,1995,2005,0.5,bad
 B,1975,2005,0.5,bad
 B,1975,2017,0.7,good
 C,1955,2005,0.3,
-C,1955,2011,n/a,
+C,1955,2011,n/a,good
 C,1955,2017,0.4,"""
 EVIDENCE = "column,value,fragile,normal,robust\nconcrete,bad,.7,.2,.1\nconcrete,good,.3,.8,.9"
 
@@ -64,7 +64,11 @@ def test_class_and_remaining_life_agree_with_simulated_cracks_that_match(ratings
 def test_the_latest_finding_weighs_the_classes(ratings):
     plain = foresee(ratings, LOCKS)
     informed = foresee(ratings, LOCKS, "--evidence", ratings.write("evidence.csv", EVIDENCE))
-    for name, likelihood in [("A", [0.7, 0.2, 0.1]), ("B", [0.3, 0.8, 0.9]), ("C", [1, 1, 1])]:
+    for name, likelihood in [
+        ("A", [0.7, 0.2, 0.1]),
+        ("B", [0.3, 0.8, 0.9]),
+        ("C", [0.3, 0.8, 0.9]),
+    ]:
         joint = chances(plain[name]) * likelihood
         assert chances(informed[name]) == pytest.approx(joint / joint.sum())
 

@@ -71,9 +71,11 @@ def test_inspectors_who_never_err_change_nothing(ratings, b_ratio):
         text(MIXED * 100, "\t"),
         text(MIXED * 100, "%,").replace("\n", "%\n") + "%",
         text(np.c_[MIXED, np.ones(6)], labels=LETTERS, top=[",A,B,C,D,F,CF,Total"]),
+        "id,CF,true,A,B,C,D,F\n"
+        + "\n".join(f"7,{r[5]},{k},{text([r[:5]])}" for k, r in zip(LETTERS, MIXED, strict=True)),
         xlsx(Errors=[[], *([None, *(cell or None for cell in row)] for row in MIXED.tolist())]),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_matrix_is_read_however_it_is_typed(ratings, content):
     np.testing.assert_allclose(correct(ratings, content)["human"], MIXED, atol=1e-12)
@@ -91,9 +93,11 @@ def test_a_matrix_is_read_however_it_is_typed(ratings, content):
         (text(np.eye(4)), "has 4 rows. Give one for each true rating"),
         (text(MIXED, labels=[*"ABCDX", "CF"]), 'line 5: "X" is an unknown rating'),
         (text(MIXED[[0, 1, 1, 3, 4, 5]]), "row [BC] is a mix of other rows"),
+        (text(MIXED, top=["B,A,C,D,F,CF"]), "nothing says how the rows do"),
+        (text(MIXED).removeprefix("0.9"), "line 1: number 1 is empty"),
         ("A,B\n", "no rows of numbers"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_bad_errors_are_refused_by_their_row(ratings, content, message):
     with pytest.raises(InputError, match=message):
@@ -117,10 +121,18 @@ def test_a_bad_matrix_of_wear_is_refused_by_its_row(ratings, content, options, m
         ratings("weibull", "--matrix", ratings.write("wear.csv", content), *options)
 
 
-def test_own_counts_are_corrected_as_the_corps_are(ratings):
-    counts = ratings.write("counts.csv", text(CORPS.counts))
+@pytest.mark.parametrize("mark", ["", ",", "."])
+def test_own_counts_are_corrected_as_the_corps_are(ratings, mark):
+    typed = "\n".join(";".join(f"{count:_}" for count in row) for row in CORPS.counts)
+    counts = ratings.write("counts.csv", typed.replace("_", mark))
     result = correct(ratings, text(MIXED), "--matrix", counts, "--b-ratio", 0.2)
     np.testing.assert_allclose(result["transition"], matrix(PRINTED[2]), atol=0.0005)
+
+
+def test_errors_are_matched_to_own_ratings_by_their_labels(ratings):
+    counts = ratings.write("counts.csv", ",9,8,7\n9,80,20,0\n8,0,70,30\n7,0,0,50")
+    result = correct(ratings, ",7,8,9\n7,1,0,0\n8,0,.9,.1\n9,0,0,1", "--matrix", counts)
+    assert result["human"] == [[1, 0, 0], [0.1, 0.9, 0], [0, 0, 1]]
 
 
 def test_the_dissertations_weibull_fit_is_reproduced(ratings):
