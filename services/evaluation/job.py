@@ -12,12 +12,12 @@ from schemas.settings.gate import Method
 from services.evaluation.estimates import read_estimates
 from services.evaluation.models import from_logger_files, from_measurements
 from services.evaluation.result import Contest, contests_of
-from services.evaluation.truth import UNNAMED_GATE, read_truth
+from services.evaluation.truth import UNNAMED_GATE, TrueGaps, read_truth
 from services.files.block import Warn
 from services.settings import gate_settings, load_settings
 from twin.evaluation.measured import MeasurementError
 from twin.evaluation.predictions import Predictions
-from twin.evaluation.truth import Life, split_lives
+from twin.evaluation.truth import Life, carried_to_failure, split_lives
 from twin.ratings import scale_of
 from twin.times import from_ms, to_ms
 
@@ -76,8 +76,7 @@ def run(job: Job, *, warn: Warn, progress: Callable[[float], None]) -> list[Cont
         if job.config and gate not in known:
             warn(f"{job.config} has no gate {gate}, which is scored with the default settings.")
         settings = known.get(gate) or GateSettings(failure_gap_cm=job.failure_gap_cm)
-        installed_ms = None if settings.installed is None else to_ms(settings.installed)
-        lives = split_lives(*gaps, scale_of(settings).failure_gap_cm, installed_ms)
+        lives = _lives(job, gate, settings, gaps, warn)
         report = partial(_report_share, progress, index, len(truth))
         models = _own_models(job, gate, settings, lives, warn, report)
         models |= {name: own[gate] for name, own in outside.items() if gate in own}
@@ -95,6 +94,17 @@ def run(job: Job, *, warn: Warn, progress: Callable[[float], None]) -> list[Cont
         longest_cm = max(contest.life.gap_cm.max() for contest in contests)
         warn(f"{job.truth}: the longest gap is {longest_cm:g} cm. Check that it is not metres.")
     return contests
+
+
+def _lives(job: Job, gate: str, settings: GateSettings, gaps: TrueGaps, warn: Warn) -> list[Life]:
+    installed_ms = None if settings.installed is None else to_ms(settings.installed)
+    *earlier, last = split_lives(*gaps, scale_of(settings).failure_gap_cm, installed_ms)
+    if (carried := carried_to_failure(last)) is not None:
+        warn(
+            f"{job.truth}: gate {gate} ends at {last.gap_cm[-1]:g} cm, just short of failure. "
+            f"It is taken to fail on {from_ms(carried.time_ms[-1]):%Y-%m-%d}, at its latest rate."
+        )
+    return [*earlier, carried or last]
 
 
 def _report_share(progress: Callable[[float], None], index: int, count: int, share: float) -> None:

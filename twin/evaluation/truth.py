@@ -1,6 +1,7 @@
 """A gate's true gap over time, cut into the lives of its quoin blocks."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,8 @@ from twin.times import YEAR_MS
 # A gap that falls by half, and by this share of the failure gap, has been repaired. A truth that
 # was measured may dip by less.
 _LEAST_REPAIR = 0.05
+# A monthly record that ends with a failure has its last row about this close to it.
+_BRINK_SHARE, _BRINK_YEARS = 0.01, 2 / 12
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,21 @@ class Life:
 
     def age_years(self, time_ms: int) -> float | None:
         return None if self.new_ms is None else (time_ms - self.new_ms) / YEAR_MS
+
+
+def carried_to_failure(life: Life) -> Life | None:
+    """With one more point, at its last year's rate, if the life ends on the brink of failure."""
+    last_ms, short_cm = int(life.time_ms[-1]), life.failure_gap_cm - life.gap_cm[-1]
+    if life.failed_ms is not None or short_cm > _BRINK_SHARE * life.failure_gap_cm:
+        return None
+    cm_per_year = life.gap_cm[-1] - float(life.gap_at(last_ms - YEAR_MS))
+    if short_cm > _BRINK_YEARS * cm_per_year:
+        return None
+    return replace(
+        life,
+        time_ms=np.r_[life.time_ms, last_ms + math.ceil(YEAR_MS * short_cm / cm_per_year)],
+        gap_cm=np.r_[life.gap_cm, life.failure_gap_cm],
+    )
 
 
 def split_lives(

@@ -129,6 +129,12 @@ def test_a_failure_gap_of_ones_own_and_a_gate_that_the_truth_lacks(run):
     assert "truth.csv has no gate c" in done.stderr
 
 
+def test_a_truth_that_stops_just_short_of_failure_is_carried_on_with_a_warning(run):
+    done = run("--estimates m --json", truth_of(a=20.1), m=model())
+    assert json.loads(done.stdout)["lives"][0]["life_years"] == pytest.approx(20.1)
+    assert "just short of failure. It is taken to fail on 2020-02-06" in done.stderr
+
+
 HEAD = "gate,time,gap_cm\n"
 LINE = '{"gate": "a", "time": "2005-01-01T00:00:00Z", '
 

@@ -5,7 +5,7 @@ from schemas.settings import GateSettings
 from twin.evaluation.measured import MeasurementError, measure
 from twin.evaluation.predictions import Predictions, trials
 from twin.evaluation.scores import horizon_years, score
-from twin.evaluation.truth import split_lives
+from twin.evaluation.truth import carried_to_failure, split_lives
 from twin.times import DAY_MS, YEAR_MS
 
 NONE = (np.nan,) * 3
@@ -34,6 +34,16 @@ def test_failure_is_the_first_crossing_and_a_life_is_counted_from_new_blocks():
     assert life.age_years(5 * YEAR_MS) == 4
     (undated,) = lives((5, 20), (10, 100))
     assert (undated.years, undated.age_years(6 * YEAR_MS)) == (5, None)
+
+
+def test_only_a_life_on_the_brink_is_carried_to_failure():
+    def carried(*points):
+        return carried_to_failure(*lives(*points))
+
+    assert carried((0, 0), (9, 94.5), (10, 99.5)).years == pytest.approx(10.1)
+    assert carried((0, 0), (9, 99), (10, 99.5)) is None
+    assert carried((0, 0), (9, 10), (10, 98)) is None
+    assert carried((0, 0), (9, 101), (10, 99.5)) is None
 
 
 def test_a_repair_starts_a_life_and_a_dip_does_not():
