@@ -204,5 +204,5 @@ def _move(row: PlannedGate, plan: FleetPlan) -> str | None:
         return f"{unfunded} Waiting until {after} costs {cost}."
     if row.status == "early":
         return f"{row.gate} is brought forward from {due}, {why}."
-    until = _label(row.year, plan) if row.year else f"{after} or later"
-    return f"{row.gate} waits from {due} to {until}, {why}. The delay costs {cost}."
+    price = f"The delay costs {cost}." if row.cost_of_delay else "The service won offsets the risk."
+    return f"{row.gate} waits from {due} to {_label(row.year or 0, plan)}, {why}. {price}"

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from datetime import date, datetime
 from statistics import median
 from typing import Literal
@@ -12,7 +11,8 @@ from msgspec import Struct
 from schemas.messages import RATINGS, Estimate, Spread
 from schemas.settings import GateSettings
 from twin.planning.deferral import Deferral, Prices, defer, due_date, prices_of
-from twin.planning.schedule import Job, Rules, closures, schedule, spending
+from twin.planning.punctual import hurried, never_late
+from twin.planning.schedule import Job, Rules, closures, overspent, schedule, spending
 from twin.ratings import scale_of
 from twin.ratings.b_ratio import B_RATIOS, b_ratio_spread, pool
 from twin.times import DAY_MS, to_ms
@@ -108,9 +108,9 @@ def plan_fleet(
         Job(settings[name].lock or (name,), one.work, one.closure, deferrals[name].penalties())
         for name, one in ((name, prices[name]) for name in names)
     ]
-    unlimited = chosen = schedule(jobs, replace(rules, budget=None))
-    if rules.budget is not None and spending(jobs, chosen.years, rules).max() > rules.budget:
-        chosen = schedule(jobs, rules)
+    unlimited = chosen = never_late(jobs, rules)
+    if overspent(jobs, chosen.years, rules).any():
+        chosen = hurried(jobs, schedule(jobs, rules), rules)
 
     booked: list[Closure] = []
     costs: dict[str, float] = {}
@@ -125,9 +125,9 @@ def plan_fleet(
         zip(names, chosen.years, unlimited.years, strict=True), start=1
     ):
         estimate, deferral = estimates[name], deferrals[name]
-        status = _status(deferral.due_year, wanted, year, rules.years)
-        moved = status != "on_time" and min(year, deferral.due_year) < rules.years
-        delayed_to = year if status != "unfunded" else rules.years
+        status = _status(deferral.due_year, year, rules.years)
+        moved = status not in ("on_time", "later")
+        delayed_to = max(min(year, rules.years), deferral.due_year)
         gates.append(
             PlannedGate(
                 rank=rank,
@@ -142,11 +142,9 @@ def plan_fleet(
                 due_year=now.year + int(deferral.maintain_in_years),
                 year=now.year + year if year < rules.years else None,
                 status=status,
-                reason=_reason(moved, year, wanted, rules.years),
+                reason=None if not moved else "shared_closure" if year == wanted else "budget",
                 cost=costs.get(name),
-                cost_of_delay=deferral.cost_of_moving_to(max(delayed_to, deferral.due_year))
-                if moved
-                else 0.0,
+                cost_of_delay=deferral.cost_of_moving_to(delayed_to),
                 estimate_time=estimate.time,
                 estimate_age_days=age_days(estimate, now),
                 freshness=freshness(estimate, now, stale_days),
@@ -211,18 +209,10 @@ def _urgency(estimate: Estimate, deferral: Deferral) -> tuple[float, float, floa
     return -cost, deferral.maintain_in_years, -estimate.gap_cm.p50, estimate.gate
 
 
-def _status(due: int, wanted: int, year: int, years: int) -> Status:
+def _status(due: int, year: int, years: int) -> Status:
     if year >= years:
-        return "unfunded" if max(due, wanted) < years else "later"
+        return "unfunded" if due < years else "later"
     return "on_time" if year == due else "early" if year < due else "delayed"
-
-
-def _reason(
-    moved: bool, year: int, wanted: int, years: int
-) -> Literal["budget", "shared_closure"] | None:
-    if not moved:
-        return None
-    return "shared_closure" if min(year, years) == min(wanted, years) else "budget"
 
 
 def _closure(year: int, lock: str | None, prices: Mapping[str, Prices]) -> Closure:

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
 
@@ -20,8 +21,11 @@ from twin.arrays import Floats
 
 # A limit on the search that, unlike one on time, gives the same plan on every run.
 _MOST_NODES = 300
-# More gates than this are settled a year at a time, with the later years' choices left fractional.
+# More gates than this are settled a year at a time, and then improved a few at a time.
 _MOST_AT_ONCE = 16
+_NEIGHBOURS = 12
+_MOST_IMPROVED = 96
+_GOOD_ENOUGH = 0.02
 _GAP = 1e-3
 _PROVEN = 1e-5
 _ROUNDING = 1e-12
@@ -34,6 +38,10 @@ class Job:
     closure: float
     # For each year of repair. All jobs have as many, and more than the plan has years.
     penalties: Floats
+
+    @property
+    def due(self) -> int:
+        return int(np.argmin(self.penalties))
 
 
 @dataclass(frozen=True)
@@ -60,13 +68,17 @@ def schedule(jobs: Sequence[Job], rules: Rules) -> Schedule:
     margins = np.zeros(rules.years)
     while True:
         found = programme.solve(margins)
-        if rules.budget is None:
-            return found
-        over = spending(jobs, found.years, rules) > rules.budget * (1 + _ROUNDING)
+        over = overspent(jobs, found.years, rules)
         if not over.any():
             return found
         # The solver lets a limit be passed by a millionth or so. A budget does not.
         margins[over] = np.maximum(10 * margins[over], 1e-5)
+
+
+def overspent(jobs: Sequence[Job], years: Sequence[int], rules: Rules) -> np.ndarray:
+    """For each year of the plan."""
+    budget = np.inf if rules.budget is None else rules.budget
+    return spending(jobs, years, rules) > budget * (1 + _ROUNDING)
 
 
 def spending(jobs: Sequence[Job], years: Sequence[int], rules: Rules) -> Floats:
@@ -145,26 +157,60 @@ class _Programme:
         matrix = coo_array((values, (rows, columns)), (len(self._rows), len(self._costs)), float)
         constraint = LinearConstraint(matrix, lows, highs)
         # Only the budget ties one lock to another, and makes the problem hard.
-        at_once = self._rules.budget is None or self._count <= _MOST_AT_ONCE
-        years = np.array(self._years)
-        yearly = [*(years == year for year in range(len(margins))), years >= len(margins)]
+        if self._rules.budget is None or self._count <= _MOST_AT_ONCE:
+            taken, bound = self._search(constraint, 0.0, 1.0, True, gap=0.0)
+        else:
+            taken, bound = self._year_by_year(constraint)
+            if taken @ self._costs > (1 + _GOOD_ENOUGH) * bound:
+                taken = self._improved(constraint, taken)
+        years = [year for (_, year), one in zip(self._choices, taken, strict=False) if one]
+        gain = float(taken @ self._costs - bound)
+        return Schedule(years, gain * self._unit if gain > _PROVEN else 0.0)
 
-        least, most, bounds = np.zeros(len(years)), np.ones(len(years)), []
-        for whole in [years >= 0] if at_once else filter(np.any, yearly):
-            result = milp(
-                self._costs,
-                integrality=whole,
-                bounds=Bounds(least, most),
-                constraints=constraint,
-                options={"mip_rel_gap": 0.0 if at_once else _GAP, "node_limit": _MOST_NODES},
-            )
-            if result.x is None:
-                raise RuntimeError(f"no schedule was found, though one exists: {result.message}")
-            least[whole] = most[whole] = result.x[whole].round()
-            bounds.append(result.mip_dual_bound)
-        taken = [year for (_, year), one in zip(self._choices, least, strict=False) if one]
-        gain = float(least @ self._costs - bounds[0])
-        return Schedule(taken, gain * self._unit if gain > _PROVEN else 0.0)
+    def _year_by_year(self, constraint: LinearConstraint) -> tuple[Floats, float]:
+        """While a year is settled, the choices of later years may be fractions."""
+        stages = np.minimum(self._years, self._rules.years)
+        least, most, bounds = np.zeros(len(stages)), np.ones(len(stages)), []
+        for stage in np.unique(stages):
+            whole = stages == stage
+            taken, bound = self._search(constraint, least, most, whole, _GAP)
+            least[whole] = most[whole] = taken[whole]
+            bounds.append(bound)
+        return least, bounds[0]
+
+    def _improved(self, constraint: LinearConstraint, taken: Floats) -> Floats:
+        """Plans a few neighbours in time afresh, while all the others keep their years."""
+        jobs, years = np.transpose(self._choices)
+        for first in range(0, min(self._count, _MOST_IMPROVED), _NEIGHBOURS // 2):
+            chosen = np.flatnonzero(taken[: len(jobs)])
+            neighbours = chosen[np.argsort(years[chosen], kind="stable")][first:][:_NEIGHBOURS]
+            if years[neighbours[0]] > self._rules.years:
+                break
+            kept = np.zeros(len(taken))
+            kept[np.setdiff1d(chosen, neighbours)] = 1
+            other, _ = self._search(constraint, kept, 1.0, True, _GAP)
+            taken = other if other @ self._costs < taken @ self._costs else taken
+        return taken
+
+    def _search(
+        self,
+        constraint: LinearConstraint,
+        least: ArrayLike,
+        most: ArrayLike,
+        whole: ArrayLike,
+        gap: float,
+    ) -> tuple[Floats, float]:
+        """The columns taken, and a cost that no choice within these bounds is below."""
+        result = milp(
+            self._costs,
+            integrality=whole,
+            bounds=Bounds(least, most),
+            constraints=constraint,
+            options={"mip_rel_gap": gap, "node_limit": _MOST_NODES},
+        )
+        if result.x is None:
+            raise RuntimeError(f"no schedule was found, though one exists: {result.message}")
+        return result.x.round(), result.mip_dual_bound
 
 
 def _worth_trying(job: Job, rules: Rules) -> list[int]:

@@ -104,6 +104,29 @@ def test_a_closure_is_shared_where_that_pays():
     assert (whole.gates, whole.cost) == (["a", "b", "c"], 2200)
 
 
+@pytest.mark.parametrize("whole_locks", [False, True])
+def test_no_repair_is_put_off_to_share_a_closure(whole_locks):
+    fleet = [estimate("worn", 20, 2.5), estimate("sound", 40, 6.5), estimate("new", 60, 6.5)]
+    settings = {one.gate: GateSettings(lock="1") for one in fleet}
+    _, rows = planned(fleet, settings, whole_locks=whole_locks)
+    assert rows["worn"].year == 2032
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_repair_is_late_only_if_no_earlier_year_has_room_for_it(seed):
+    rng = np.random.default_rng(seed)
+    fleet = [estimate(f"g{n}", 30, rng.uniform(0, 6)) for n in range(7)]
+    settings = {one.gate: GateSettings(lock=str(rng.integers(3))) for one in fleet}
+    budget = [1, 1.5][seed % 2]
+    plan, _ = planned(fleet, settings, budget=budget, years=5)
+    spent = {year.year: year.spent for year in plan.years}
+    closed = {(closure.lock, closure.year) for closure in plan.closures}
+    assert max(spent.values()) <= budget
+    for row in plan.gates:
+        for year in range(row.due_year, row.year or 2035):
+            assert spent[year] + (0.5 if (row.lock, year) in closed else 1) > budget
+
+
 def test_gates_due_just_after_the_plan_are_not_drawn_into_it():
     fleet = [estimate("a", 25, 10.5), estimate("b", 25, 11.5)]
     plan, _ = planned(fleet, dict.fromkeys("ab", GateSettings(lock="1")))

@@ -43,6 +43,7 @@ def test_the_schedule_is_the_best_of_all_that_there_are(seed, monkeypatch):
 
     # The way that large fleets take keeps every rule, and owns up to what it may have missed.
     monkeypatch.setattr("twin.planning.schedule._MOST_AT_ONCE", 0)
+    monkeypatch.setattr("twin.planning.schedule._NEIGHBOURS", 2)
     quick = schedule(jobs, rules)
     assert judged(jobs, quick.years, rules) <= best + quick.possible_gain + 1e-5 * unit
 
