@@ -53,7 +53,7 @@ class Matrix:
         """Rows that all sum to about 1, or about 100, are meant as probabilities."""
         sums = self.values.sum(axis=1)
         usual = np.median(sums[sums > 0]) if sums.any() else 0.0
-        per_cent = 2 * (np.abs(sums - 100) <= 1).sum() > len(sums)
+        per_cent = 2 * (np.abs(sums - 100) <= 1).sum() > len(sums) and sums[-1] in (0, 100)
         return bool(usual > 1.5 and not per_cent and (self.values % 1 == 0).mean() > 0.9)
 
     def probabilities(self) -> Floats:

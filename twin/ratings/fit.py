@@ -125,4 +125,6 @@ def _interval(share: Floats, error: Floats) -> tuple[Floats, Floats]:
     pull = _Z**2 * per_trial
     half = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
     low, high = (share + pull / 2 + np.multiply.outer([-1, 1], half)) / (1 + pull)
-    return low.clip(0.0, share), high.clip(share, 1.0)
+    # A move that never happens can still be fitted a little above zero, which Wilson's rules out.
+    low, high = np.minimum(low, share - _Z * error), np.maximum(high, share + _Z * error)
+    return low.clip(0.0, 1.0), high.clip(0.0, 1.0)
