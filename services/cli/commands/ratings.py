@@ -74,16 +74,13 @@ def fit(
     exact_failures: Annotated[
         bool, typer.Option("--exact-failures", help="The worst rating is dated when it happened.")
     ] = False,
-    true_first: Annotated[
-        bool | None,
-        typer.Option(
-            "--true-first/--fallible-first",
-            help="With misclassification. Default: true if every asset begins at the best rating.",
-        ),
+    first: Annotated[
+        Literal["true", "fallible"] | None,
+        _option("KIND", "First ratings are true or fallible. Default: true if all are the best."),
     ] = None,
     moves: Annotated[
         Literal["any", "next", "next-or-failure"] | None,
-        typer.Option(help="Direct moves. Default: any; next-or-failure with errors."),
+        _option("KIND", "any (the default), next, or next-or-failure (default with errors)."),
     ] = None,
     time_unit: TimeUnitOption = None,
     date_order: DateOrderOption = None,
@@ -110,6 +107,7 @@ def fit(
         times=time_options(time_unit, date_order),
         warn=warn,
     )
+    true_first = None if first is None else first == "true"
     assumptions = fitting.assume(
         table.histories, moves, misclassification, exact_failures, true_first
     )
