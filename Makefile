@@ -24,6 +24,9 @@ stack-down: .venv/installed
 
 bench: .venv/installed
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.remaining_life
+	$(BIN)/python -m benchmarks.life_cycle
+	$(BIN)/python -m benchmarks.ratings 50
 
 # Rewrites constraints.txt from what is installed.
 pin: .venv/installed-dev

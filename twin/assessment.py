@@ -3,14 +3,16 @@
 These functions extend the `Step` that they are given. They never change a state in place.
 """
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import astuple, replace
 
 from schemas.messages import Estimate, FailureProbability, Notice, Spread
+from schemas.state.outlook import OutlookState
 from twin.alerts.engine import Condition, review
 from twin.alerts.wear import wear_conditions
+from twin.arrays import Floats
 from twin.diagnosis import findings
 from twin.diagnosis.belief import Prior, first_prior, freeze, gap_distribution, next_prior
 from twin.diagnosis.diagnose import diagnose
@@ -20,11 +22,28 @@ from twin.diagnosis.particles import Particles
 from twin.diagnosis.response import Response
 from twin.distribution import GapDistribution
 from twin.gate import Step, Twin
-from twin.prognosis.outlook import update_outlook
+from twin.prognosis.outlook import Outlook, update_outlook
 from twin.ratings.b_ratio import log_likelihood
 from twin.times import from_ms
 
 _DECIMALS = 4
+# Field gauges have errors that repeat in every lockage and that no model here describes.
+_LEAST_FIELD_ERROR_CM = 2.0
+_NO_GAUGE = "No gauge gives a usable strain, so there is no estimate. Check the logger."
+_REJECTED = (
+    "Most gauges contradict the model at every gap, so this is only what was known before. Check "
+    "the strains' sign and unit, which column is which gauge, the level sensors and `zeroed`."
+)
+_WIDENED = "The model does not fit the gauges, so the interval is widened."
+_NEW_GAP_CM, _FASTEST_CM_PER_YEAR = 80.0, 100.0
+
+
+class Grounds(NamedTuple):
+    """What an estimate says of the observation behind it."""
+
+    caveats: list[str]
+    excluded: list[str]
+    residuals_ue: dict[str, float]
 
 
 def assess_lockage(twin: Twin, step: Step, lockage: Lockage) -> None:
@@ -50,14 +69,9 @@ def assess_lockage(twin: Twin, step: Step, lockage: Lockage) -> None:
     step.state = replace(step.state, gauges=diagnosis.health)
     conditions = [
         *findings.gauge_conditions(diagnosis.health, step.state.alerts),
-        findings.mismatch_condition(diagnosis.health),
+        findings.mismatch_condition(diagnosis.health.mismatch or diagnosis.rejected),
     ]
     judge(twin, step, time_ms, conditions)
-    if diagnosis.particles is None:
-        message = "No gauge gives a usable strain, so there is no estimate. Check the logger."
-        explain(twin, step, time_ms, message)
-        return
-
     names = np.array(surrogate.gauges)
     given = np.isfinite(diagnosis.residuals_ue)
     residuals_ue = diagnosis.residuals_ue[given].round(2).tolist()
@@ -65,15 +79,17 @@ def assess_lockage(twin: Twin, step: Step, lockage: Lockage) -> None:
         f"{name} is missing or far out of range, and is bridged with added uncertainty."
         for name in response.bridged
     ]
-    conclude(
-        twin,
-        step,
-        time_ms,
-        diagnosis.particles,
-        caveats=response.outside + bridged,
-        excluded=names[diagnosis.excluded].tolist(),
-        residuals_ue=dict(zip(names[given].tolist(), residuals_ue, strict=True)),
+    grounds = Grounds(
+        response.outside + bridged,
+        names[diagnosis.excluded].tolist(),
+        dict(zip(names[given].tolist(), residuals_ue, strict=True)),
     )
+    if diagnosis.rejected:
+        _report_prior(twin, step, time_ms, prior, grounds)
+    elif diagnosis.particles is None:
+        explain(twin, step, time_ms, _NO_GAUGE)
+    else:
+        conclude(twin, step, time_ms, diagnosis.particles, grounds)
 
 
 def prior_at(twin: Twin, step: Step, time_ms: int) -> Prior:
@@ -83,35 +99,49 @@ def prior_at(twin: Twin, step: Step, time_ms: int) -> Prior:
     return first_prior(len(twin.gaps_cm), age_years, len(twin.surrogate.gauges), twin.gain_error)
 
 
-def conclude(
-    twin: Twin,
-    step: Step,
-    time_ms: int,
-    particles: Particles,
-    *,
-    caveats: Sequence[str],
-    excluded: list[str],
-    residuals_ue: dict[str, float],
-) -> None:
+def conclude(twin: Twin, step: Step, time_ms: int, particles: Particles, grounds: Grounds) -> None:
     """Adopts the particles as the belief, and draws the estimate and the wear alerts from them."""
-    state = step.state
-    # Stores key an estimate by its time, so one that follows a back-dated event must be later.
-    time_ms = time_ms if state.estimated_ms is None else max(time_ms, state.estimated_ms + 1)
+    state, time_ms = step.state, _next_time_ms(step, time_ms)
     mismatch = state.gauges.mismatch
-    if mismatch:
-        caveats = [*caveats, "The model does not fit the gauges, so the interval is widened."]
-    gap = gap_distribution(particles, len(twin.gaps_cm), twin.surrogate.gap_resolution_cm, mismatch)
-    outlook_state, outlook = update_outlook(
-        twin.settings, state.outlook, time_ms, twin.age_years(state, time_ms), gap, twin.scale
+    probability = np.bincount(particles.cells, particles.weights, len(twin.gaps_cm)).astype(float)
+    gap, outlook_state, outlook = _look_ahead(twin, step, time_ms, probability, mismatch)
+    belief = freeze(particles, time_ms, twin.random(time_ms))
+    step.state = replace(state, belief=belief, outlook=outlook_state)
+    conditions = wear_conditions(twin.settings, step.state.alerts, gap, outlook)
+    # The allowance for a model that does not fit is no reason to book a closure.
+    judge(twin, step, time_ms, [one for one in conditions if one.kind == "rating" or not mismatch])
+    doubts = [_WIDENED] * mismatch + _doubts(twin, gap, twin.age_years(state, time_ms))
+    _publish(twin, step, time_ms, gap, outlook, grounds._replace(caveats=grounds.caveats + doubts))
+
+
+def _report_prior(twin: Twin, step: Step, time_ms: int, prior: Prior, grounds: Grounds) -> None:
+    """Shows the residuals of an observation that teaches nothing and raises no wear alert."""
+    time_ms, probability = _next_time_ms(step, time_ms), prior.particles.weights @ prior.transition
+    gap, _, outlook = _look_ahead(twin, step, time_ms, probability, mismatch=True)
+    _publish(
+        twin, step, time_ms, gap, outlook, grounds._replace(caveats=[_REJECTED, *grounds.caveats])
     )
-    step.state = replace(
-        state,
-        belief=freeze(particles, time_ms, twin.random(time_ms)),
-        outlook=outlook_state,
-        estimated_ms=time_ms,
-        notice=None,
-    )
-    judge(twin, step, time_ms, wear_conditions(twin.settings, step.state.alerts, gap, outlook))
+
+
+def _next_time_ms(step: Step, time_ms: int) -> int:
+    """Stores key an estimate by its time, so one that follows a back-dated event must be later."""
+    last_ms = step.state.estimated_ms
+    return time_ms if last_ms is None else max(time_ms, last_ms + 1)
+
+
+def _look_ahead(
+    twin: Twin, step: Step, time_ms: int, probability: Floats, mismatch: bool
+) -> tuple[GapDistribution, OutlookState, Outlook]:
+    blur_cm = max(twin.surrogate.gap_resolution_cm, _LEAST_FIELD_ERROR_CM * (twin.gain_error > 0))
+    gap = gap_distribution(probability, blur_cm, mismatch)
+    state, age_years = step.state.outlook, twin.age_years(step.state, time_ms)
+    return gap, *update_outlook(twin.settings, state, time_ms, age_years, gap, twin.scale)
+
+
+def _publish(
+    twin: Twin, step: Step, time_ms: int, gap: GapDistribution, outlook: Outlook, grounds: Grounds
+) -> None:
+    step.state = replace(step.state, estimated_ms=time_ms, notice=None)
     step.estimates.append(
         Estimate(
             gate=twin.gate,
@@ -127,10 +157,10 @@ def conclude(
             forecast=outlook.gap_forecast,
             prognosis_weights={name: round(share, 3) for name, share in outlook.weights.items()},
             b_ratio_evidence=log_likelihood(outlook.b_ratio_posterior),
-            excluded_gauges=excluded,
+            excluded_gauges=grounds.excluded,
             alerts=sorted({alert.kind for alert in step.state.alerts.active}),
-            caveats=[*caveats, *_beyond_the_runs(twin, gap)],
-            residuals_ue=residuals_ue,
+            caveats=grounds.caveats,
+            residuals_ue=grounds.residuals_ue,
         )
     )
 
@@ -152,7 +182,11 @@ def tell(twin: Twin, step: Step, time_ms: int, message: str) -> Notice:
     return step.notices[-1]
 
 
-def _beyond_the_runs(twin: Twin, gap: GapDistribution) -> list[str]:
+def _doubts(twin: Twin, gap: GapDistribution, age_years: float | None) -> list[str]:
+    if age_years is not None and gap.below(_NEW_GAP_CM + _FASTEST_CM_PER_YEAR * age_years) < 0.05:
+        return [
+            "Blocks so new seldom have such a gap. Check `installed`, and the repair on record."
+        ]
     low_cm, high_cm = twin.surrogate.gap_range_cm
     margin_cm = 0.02 * (high_cm - low_cm)
     shorter, not_longer = gap.below(

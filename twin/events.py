@@ -14,7 +14,7 @@ from schemas.state.diagnosis import Gauge
 from twin.alerts.engine import clear
 from twin.alerts.wear import WEAR_KINDS
 from twin.arrays import Floats
-from twin.assessment import conclude, prior_at, tell
+from twin.assessment import Grounds, conclude, prior_at, tell
 from twin.diagnosis import growth
 from twin.diagnosis.belief import freeze, thaw
 from twin.diagnosis.gauges import left_out
@@ -162,7 +162,7 @@ def _replace_gauge(twin: Twin, step: Step, name: str, time_ms: int) -> None:
 
 def _conclude(twin: Twin, step: Step, time_ms: int, particles: Particles, caveat: str) -> None:
     excluded = np.array(twin.surrogate.gauges)[left_out(step.state.gauges)].tolist()
-    conclude(twin, step, time_ms, particles, caveats=[caveat], excluded=excluded, residuals_ue={})
+    conclude(twin, step, time_ms, particles, Grounds([caveat], excluded, {}))
 
 
 def _name(event: Event) -> str:

@@ -17,7 +17,7 @@ from twin.assessment import assess_lockage, explain, judge, tell
 from twin.diagnosis.findings import levels_condition
 from twin.diagnosis.gauges import new_health
 from twin.diagnosis.lockages import Hindrance, find_lockages
-from twin.diagnosis.ordering import admit
+from twin.diagnosis.ordering import Admission, admit
 from twin.gate import Step, Twin
 from twin.prognosis.outlook import start_outlook
 from twin.readings import Readings
@@ -32,8 +32,10 @@ _HINDRANCES = {
     "reverse_head": "The water stands far higher downstream than upstream, so there is no "
     "estimate. Check the level sensors, and whether their columns are swapped.",
     "no_idle": "Loaded readings have no unloaded ones near them in time, so the gauges' offsets "
-    "are unknown and there is no estimate. Log whole lockages, or set `zeroed = true` if the "
-    "gauges read what the model reads.",
+    "are unknown and there is no estimate. Check both level sensors and log whole lockages. "
+    "Set `zeroed = true` only if the gauges read what the model reads.",
+    "no_load": "The levels have shown no head for three months, so there is no new estimate. If "
+    "the lock is in use, check the level sensors.",
 }
 
 
@@ -61,9 +63,37 @@ def advance(twin: Twin, state: GateState, readings: Readings | Event) -> Step:
         return step
 
     _note_unknown_gauges(twin, step, readings)
-    admitted = _admit(twin, step, readings.with_gauges(twin.surrogate.gauges))
+    waiting: Readings | None = readings.with_gauges(twin.surrogate.gauges)
+    while waiting is not None:
+        admission = _admit(twin, step, waiting)
+        _observe(twin, step, admission.readings)
+        wrong_ms, waiting = admission.turned_back or (0, None)
+        if waiting is not None:
+            _turn_back(twin, step, wrong_ms, int(waiting.time_ms[0]))
+    return step
+
+
+def _turn_back(twin: Twin, step: Step, wrong_ms: int, now_ms: int) -> None:
+    state = replace(step.state, window=Window())
+    if state.belief is not None and state.belief.time_ms > now_ms:
+        # The gap that they showed is sound. What its date said of growth is not.
+        state = replace(
+            state,
+            belief=replace(state.belief, time_ms=now_ms),
+            outlook=start_outlook(state.outlook),
+            estimated_ms=None,
+        )
+    step.state = state
+    message = (
+        f"The readings from {from_ms(wrong_ms):%Y-%m-%d %H:%M} on were dated too far ahead, and "
+        "the twin goes on from the earlier time. Check the logger's clock."
+    )
+    tell(twin, step, now_ms, message)
+
+
+def _observe(twin: Twin, step: Step, admitted: Readings) -> None:
     window, found = find_lockages(
-        state.window, admitted, twin.surrogate.full_head_m, twin.settings.zeroed
+        step.state.window, admitted, twin.surrogate.full_head_m, twin.settings.zeroed
     )
     step.state = replace(step.state, window=window)
     for finding in found:
@@ -74,10 +104,9 @@ def advance(twin: Twin, state: GateState, readings: Readings | Event) -> Step:
         explain(twin, step, finding.time_ms, _HINDRANCES[finding.cause])
         if finding.lasting:
             judge(twin, step, finding.time_ms, [levels_condition(_HINDRANCES[finding.cause])])
-    return step
 
 
-def _admit(twin: Twin, step: Step, readings: Readings) -> Readings:
+def _admit(twin: Twin, step: Step, readings: Readings) -> Admission:
     counts = step.state.counts
     admission = admit(step.state.order, readings, twin.installed_ms, counts.used + counts.unusable)
     used = int(np.isfinite(admission.readings.loads[:, :2]).all(axis=1).sum())
@@ -103,7 +132,13 @@ def _admit(twin: Twin, step: Step, readings: Readings) -> Readings:
             example = f"{from_ms(times_ms[0]):%Y-%m-%d %H:%M}"
             message = f"Set aside {len(times_ms)} reading(s), such as {example}, dated {fault}."
             tell(twin, step, admission.order.latest_ms or times_ms[0], message)
-    return admission.readings
+    if admission.behind_ms is not None and admission.order.latest_ms is not None:
+        message = (
+            f"Many readings, such as {from_ms(admission.behind_ms):%Y-%m-%d %H:%M}, are older than "
+            "the newest, and give no estimate. If they are not old, check the logger's clock."
+        )
+        tell(twin, step, admission.order.latest_ms, message)
+    return admission
 
 
 def _note_unknown_gauges(twin: Twin, step: Step, readings: Readings) -> None:

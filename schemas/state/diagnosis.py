@@ -20,6 +20,10 @@ class Order(Struct, frozen=True, kw_only=True):
     held_row: np.ndarray | None = None
     # How many readings in a row have been dated far ahead.
     strays: int = 0
+    # The latest late readings, as long as each is newer than the one before.
+    returning_ms: list[int] = []
+    # How many have been late since one was accepted.
+    late_run: int = 0
 
 
 class Spell(Struct, frozen=True, kw_only=True):
@@ -44,6 +48,9 @@ class Window(Struct, frozen=True, kw_only=True):
     # The run of readings without usable water levels.
     blind_since_ms: int | None = None
     blind_readings: int = 0
+    # The run of idle readings, and on how many days some were taken.
+    idle_since_ms: int | None = None
+    idle_days: int = 0
 
 
 class Belief(Struct, frozen=True, kw_only=True):

@@ -38,6 +38,8 @@ _BARE_CLOCK = re.compile(
     r"(?P<minute>\d\d)(?:[.-]?(?P<second>\d\d)(?P<fraction>[.,]\d+)?)?(?P<half>)"
     r" ?(?P<zone>[a-z+-].*)?"
 )
+# As C and Unix print it: Wed Sep 30 01:30:00 2015.
+_YEAR_LAST = re.compile(r"^([a-z ]+ \d{1,2}) (\d\d:\d\d\S*(?: \S+)?) (\d{4})$")
 _OFFSET = re.compile(r"(?:z|utc|gmt)?(?: ?([+-])(\d{1,2})(?::?([0-5]\d))?)?(?: ?utc|\[.*\])?")
 
 
@@ -52,6 +54,7 @@ class Stamp(NamedTuple):
 def split_stamp(cell: str) -> Stamp | None:
     """None if the time of day is impossible. The day is not looked at."""
     text = " ".join(tidy(cell).lower().removeprefix("'").split())
+    text = _YEAR_LAST.sub(r"\1 \3 \2", text)
     if match := _BARE_CLOCK.fullmatch(text):
         day = match["day"]
     elif match := _CLOCK.search(text):

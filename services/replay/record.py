@@ -52,7 +52,7 @@ class Record:
         counts = asdict(self.state.counts)
         if sum(counts.values()) > counts["used"]:
             warnings.append(f"Not every reading was used: {self.tally()}.")
-        if self.latest is None and self.state.notice is None:
+        if self.latest is None and self.state.notice is None and counts["used"]:
             warnings.append(
                 "No lockage was found, so there is no estimate. The head has to rise above a "
                 "quarter of the surrogate's full head. Check the levels with `gatetwin describe`."

@@ -72,6 +72,8 @@ def _gate_tables(gate: SimulatedGate, file: str, columns: dict[str, str | Column
         f"noise_ue = {float(settings.noise_ue)}",
         f"zeroed = {str(settings.zeroed).lower()}",
     ]
+    if "-" in gate.name:
+        lines.append(f'lock = "{gate.name.partition("-")[0]}"')
     if settings.gain_error is not None:
         lines.append(f"gain_error = {settings.gain_error}")
     lines.append(f'files = ["{file}"]')

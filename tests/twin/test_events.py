@@ -43,6 +43,18 @@ def test_a_repair_ends_a_mismatch_and_what_was_mislearned_in_it():
     assert step.estimates[-1].gap_cm.p95 < 20
 
 
+def test_a_repair_that_the_gauges_contradict_is_doubted():
+    gate = steady_gate(faults=FIELD_FAULTS)
+    record = [
+        gate.readings(START_MS, day(0.5)),
+        event("repair", 0.5),
+        gate.readings(day(0.5), day(1)),
+    ]
+    last = drive(twin_of(gate), record).estimates[-1]
+    assert last.gap_cm.p50 == pytest.approx(180, abs=10)
+    assert "the repair on record" in last.caveats[-1]
+
+
 def test_a_repair_that_nobody_recorded_is_found_all_the_same():
     faults = (*FIELD_FAULTS, Fault("repair", day(1)))
     gate = SimulatedGate("g", steady_gate().installed, growth=Wear(18), faults=faults)

@@ -85,11 +85,9 @@ def freeze(particles: Particles, time_ms: int, random: np.random.Generator) -> B
     )
 
 
-def gap_distribution(
-    particles: Particles, cell_count: int, resolution_cm: float, mismatch: bool
-) -> GapDistribution:
+def gap_distribution(probability: Floats, resolution_cm: float, mismatch: bool) -> GapDistribution:
     """Adds the errors that look just like a change of gap, which no number of readings can find."""
-    probability: Floats = np.bincount(particles.cells, particles.weights, cell_count).astype(float)
+    cell_count = len(probability)
     if mismatch:
         hidden = np.exp(-np.arange(cell_count) / _HIDDEN_BY_MISMATCH_CM)
         longer = np.convolve(probability, hidden / hidden.sum())

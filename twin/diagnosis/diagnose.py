@@ -18,6 +18,8 @@ from twin.diagnosis.screening import screen
 _LOOSE_SHARE = 0.75
 # A gauge's own scatter counts once it is this many times the usual, which chance seldom makes it.
 _OWN_SCATTER_FACTOR = 1.5
+_FEWEST_TO_REJECT = 5
+_BELIEVED_SHARES = (0.7, 1.4)
 _JUDGED_BY_THE_MODEL: tuple[Fault, ...] = ("loose", "disagrees")
 
 
@@ -28,6 +30,8 @@ class Diagnosis:
     health: GaugeHealth
     excluded: Flags
     residuals_ue: Floats
+    # Whether most gauges contradict the model at every gap.
+    rejected: bool = False
 
 
 def diagnose(
@@ -49,10 +53,12 @@ def diagnose(
     outlying = fit.outlying & ~faulty
     shown_share = observation.strain_ue * fit.expected_ue / np.maximum(fit.expected_ue**2, 1e-9)
     loose = outlying & (shown_share > -0.1) & (shown_share < _LOOSE_SHARE)
-    health = judge_model(health, fit, ~faulty, loose, gain_error)
+    rejected = _is_rejected(outlying[trusted], shown_share[trusted & fit.clear_signal])
+    if not rejected:
+        health = judge_model(health, fit, ~faulty, loose, gain_error)
     faults |= {g: "loose" if loose[g] else "disagrees" for g in np.flatnonzero(outlying).tolist()}
     # A model in doubt cannot convict a gauge.
-    untested = outlying & (health.mismatch or bool(response.outside))
+    untested = outlying & (rejected or health.mismatch or bool(response.outside))
     # Where there is no strain to miss, a loose gauge looks sound.
     was_loose = np.array([gauge.fault == "loose" for gauge in health.gauges])
     untested |= was_loose & ~faulty & ~outlying & ~fit.clear_signal
@@ -64,8 +70,8 @@ def diagnose(
     residuals_ue = observation.strain_ue - fit.expected_ue
 
     used = trusted & ~outlying
-    if not used.any():
-        return Diagnosis(None, reviewed, excluded, residuals_ue)
+    if rejected or not used.any():
+        return Diagnosis(None, reviewed, excluded, residuals_ue, rejected)
     measurement = Measurement(
         observation.strain_ue[used],
         response.strain_ue[:, used],
@@ -77,3 +83,12 @@ def diagnose(
     failed &= [gauge.fault in _JUDGED_BY_THE_MODEL for gauge in reviewed.gauges]
     particles = lasting.forget_gains(particles, failed, gain_error)
     return Diagnosis(particles, reviewed, excluded, residuals_ue)
+
+
+def _is_rejected(outlying: Flags, shown_shares: Floats) -> bool:
+    """Among so many objections, the gauges that agree with some gap do so by chance."""
+    if outlying.sum() >= max(_FEWEST_TO_REJECT, len(outlying) / 2):
+        return True
+    # An error that all gauges share makes none of them an outlier.
+    low, high = _BELIEVED_SHARES
+    return len(shown_shares) >= _FEWEST_TO_REJECT and not low < np.median(shown_shares) < high

@@ -74,15 +74,15 @@ def levels_condition(problem: str | None, raise_after: int = 1) -> Condition:
     )
 
 
-def mismatch_condition(health: GaugeHealth) -> Condition:
+def mismatch_condition(mismatch: bool) -> Condition:
     return Condition(
         kind="model_mismatch",
         subject="",
         severity="warning",
-        holds=health.mismatch,
-        ended=not health.mismatch,
+        holds=mismatch,
+        ended=not mismatch,
         message="The sound gauges disagree with the model in a way that no gap explains, so the "
-        "gap may be longer than shown. Have an engineer look at the residuals.",
+        "gap is in doubt, and may be longer than shown. Have an engineer look at the residuals.",
         raise_after=2,
         clear_after=6,
         ended_message="The gauges agree with the model again.",

@@ -10,6 +10,8 @@ import numpy as np
 from twin.arrays import Flags, Floats
 from twin.diagnosis.particles import Particles
 
+# A level sensor's gain, or the model's stiffness, errs for all gauges alike.
+_COMMON_GAIN_TIMES = 1.5
 # A gain wanders by its own initial uncertainty in about this time.
 _GAIN_MEMORY_YEARS = 400.0
 # The model's error changes as seasons move the loads, and as the gap moves.
@@ -19,7 +21,13 @@ _MODEL_MEMORY_CM = 20.0
 
 def unknown_errors(gauge_count: int, gain_error: float) -> Floats:
     """The covariance before any observation. `age_errors` fills in the model's part."""
-    return np.diag(np.r_[np.full(gauge_count, gain_error**2), np.zeros(gauge_count)])
+    covariance = np.zeros((2 * gauge_count, 2 * gauge_count))
+    covariance[:gauge_count, :gauge_count] = _unknown_gains(gauge_count, gain_error)
+    return covariance
+
+
+def _unknown_gains(count: int, gain_error: float) -> Floats:
+    return gain_error**2 * (np.eye(count) + _COMMON_GAIN_TIMES**2)
 
 
 def error_effect(strain_ue: Floats) -> Floats:
@@ -36,7 +44,7 @@ def age_errors(
     model_kept = np.exp(-years / _MODEL_MEMORY_YEARS - (moved_cm / _MODEL_MEMORY_CM) ** 2)
     kept = np.repeat([gain_kept, model_kept], count)
     covariance = particles.error_covariance * np.outer(kept, kept)
-    covariance[:count, :count] += (1 - gain_kept**2) * gain_error**2 * np.eye(count)
+    covariance[:count, :count] += (1 - gain_kept**2) * _unknown_gains(count, gain_error)
     covariance[count:, count:] += (1 - model_kept**2) * repeating
     return replace(particles, error_means=particles.error_means * kept, error_covariance=covariance)
 
@@ -48,5 +56,5 @@ def forget_gains(particles: Particles, gauges: Flags, gain_error: float) -> Part
     which = np.flatnonzero(gauges)
     means, covariance = particles.error_means.copy(), particles.error_covariance.copy()
     means[:, which] = covariance[which, :] = covariance[:, which] = 0.0
-    covariance[which, which] = gain_error**2
+    covariance[np.ix_(which, which)] = _unknown_gains(len(which), gain_error)
     return replace(particles, error_means=means, error_covariance=covariance)

@@ -39,6 +39,8 @@ _LOADED_ROWS = 32
 _LOADED_SPACING_MS = 5 * SECOND_MS
 
 _BLIND_READINGS = 3
+# Longer than a lock is closed for repairs. A sparse record must show it on several days.
+_LONGEST_WITHOUT_LOAD_MS, _IDLE_DAYS = 90 * DAY_MS, 4
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Hindrance:
     """A reason why readings give no observation. `lasting` once it is more than a dropout."""
 
     time_ms: int = field(compare=False)
-    cause: Literal["no_levels", "reverse_head", "no_idle"]
+    cause: Literal["no_levels", "reverse_head", "no_idle", "no_load"]
     lasting: bool = False
 
 
@@ -122,6 +124,7 @@ class _Finder:
         self.idle, self.loaded = _Spell.thaw(window.idle), _Spell.thaw(window.loaded)
         self.previous_ms, self.previous_head_m = window.previous_ms, window.previous_head_m
         self.blind_since_ms, self.blind_readings = window.blind_since_ms, window.blind_readings
+        self.idle_since_ms, self.idle_days = window.idle_since_ms, window.idle_days
         self.found: list[Lockage | Hindrance] = []
 
     def window(self) -> Window:
@@ -133,6 +136,8 @@ class _Finder:
             previous_head_m=self.previous_head_m,
             blind_since_ms=self.blind_since_ms,
             blind_readings=self.blind_readings,
+            idle_since_ms=self.idle_since_ms,
+            idle_days=self.idle_days,
         )
 
     def take(self, time_ms: int, head_m: float, row: np.ndarray) -> None:
@@ -145,14 +150,25 @@ class _Finder:
             self._take_blind(time_ms, head_m, after_break)
             return
         step = abs(head_m - self.previous_head_m) / self.full_head_m
+        new_day = self.previous_ms is None or time_ms // DAY_MS != self.previous_ms // DAY_MS
         self.previous_ms, self.previous_head_m = time_ms, head_m
         self.blind_since_ms, self.blind_readings = None, 0
         if step > _SPIKE_STEP and silence_ms < _SPIKE_WITHIN_MS:
             return
         if share > _LOADED_ABOVE:
+            self.idle_since_ms, self.idle_days = None, 0
             self._take_loaded(time_ms, row, after_break)
-        elif share < _IDLE_BELOW:
+            return
+        if share < _IDLE_BELOW:
             self._take_idle(time_ms, row)
+        if new_day:
+            self._count_idle_day(time_ms)
+
+    def _count_idle_day(self, time_ms: int) -> None:
+        self.idle_since_ms = time_ms if self.idle_since_ms is None else self.idle_since_ms
+        self.idle_days += 1
+        if self.idle_days >= _IDLE_DAYS and time_ms - self.idle_since_ms > _LONGEST_WITHOUT_LOAD_MS:
+            self._report(Hindrance(time_ms, "no_load", lasting=True))
 
     def _take_blind(self, time_ms: int, head_m: float, after_break: bool) -> None:
         if self.blind_since_ms is None:

@@ -2,7 +2,8 @@
 
 A reading no newer than the newest accepted is a duplicate or late. That rule alone would let one
 reading dated 2090 silence the gate for good, so a reading that leaps ahead is held until the next
-one shows whether time really went on from there.
+one shows whether time really went on from there. If a few such readings slip through, and the old
+time goes on after them, the clock is turned back.
 """
 
 from bisect import bisect_right
@@ -31,6 +32,14 @@ _MOST_STRAYS = 10_000
 # The very first reading has nothing to leap from.
 _FIRST_DOUBTED_FROM_MS = to_ms(date(2060, 1, 1))
 
+# Late readings in a row that turn the clock back, if few were accepted ahead of them: a handful,
+# or a short spell that lies a year or so ahead.
+_RETURNING = 3
+_FEW_AHEAD = 3
+_SHORT_SPELL_MS, _FAR_AHEAD_MS = 2 * DAY_MS, 300 * DAY_MS
+
+_LONG_LATE_RUN = 10
+
 _HELD_BEFORE = -1
 
 
@@ -43,17 +52,24 @@ class Admission:
     # Times of the readings that were set aside as dated ahead, or before the installation.
     ahead_ms: list[int]
     before_installation_ms: list[int]
+    # The time of a late reading that has made a long run of them.
+    behind_ms: int | None
+    # If the clock was turned back: from which time, and the readings still to be admitted.
+    turned_back: tuple[int, Readings] | None = None
 
 
 def admit(order: Order, readings: Readings, installed_ms: int | None, accepted: int) -> Admission:
     """Sorts out a batch. `accepted` is the number of readings admitted before it."""
     clerk = _Clerk(order, accepted)
-    too_early_ms = []
+    too_early_ms, turned_back = [], None
     # A day's grace, since the installation is a date without a time zone.
     earliest_ms = -np.inf if installed_ms is None else installed_ms - DAY_MS
     for row, time_ms in enumerate(readings.time_ms.tolist()):
         if time_ms < earliest_ms:
             too_early_ms.append(time_ms)
+        elif (wrong_ms := clerk.turn_back(time_ms)) is not None:
+            turned_back = wrong_ms, readings[row:]
+            break
         else:
             clerk.take(row, time_ms)
 
@@ -67,6 +83,8 @@ def admit(order: Order, readings: Readings, installed_ms: int | None, accepted: 
         clerk.tally["late"],
         clerk.ahead_ms,
         too_early_ms,
+        clerk.behind_ms,
+        turned_back,
     )
 
 
@@ -85,6 +103,8 @@ class _Clerk:
         self.intervals_ms = list(order.recent_intervals_ms)
         self.late_ms = list(order.late_ms)
         self.held_ms, self.held_row, self.strays = order.held_ms, _HELD_BEFORE, order.strays
+        self.returning_ms, self.late_run = order.returning_ms, order.late_run
+        self.behind_ms: int | None = None
         self.accepted = accepted
         self.rows: list[int] = []
         self.ahead_ms: list[int] = []
@@ -104,6 +124,32 @@ class _Clerk:
             else:
                 self._accept(row, time_ms)
 
+    def turn_back(self, time_ms: int) -> int | None:
+        """Forgets the newest readings if this shows them misdated, and says when they began."""
+        if len(self.returning_ms) < _RETURNING - 1 or self.latest_ms is None:
+            return None
+        step_ms = time_ms - self.returning_ms[-1]
+        if step_ms <= 0 or time_ms >= self.latest_ms or self._was_accepted(time_ms):
+            return None
+        kept = [
+            (first_ms, spacing_ms, min(count, (time_ms - first_ms) // spacing_ms + 1))
+            for first_ms, spacing_ms, count in self.runs
+            if first_ms < time_ms
+        ]
+        cut = len(kept) - (kept != self.runs[: len(kept)])
+        first_ms, spacing_ms, _ = self.runs[cut]
+        wrong_ms = first_ms + (spacing_ms * kept[cut][2] if cut < len(kept) else 0)
+        ahead = sum(run[2] for run in self.runs) - sum(run[2] for run in kept)
+        lead_ms = wrong_ms - time_ms
+        few = ahead <= _FEW_AHEAD and lead_ms > max(2 * step_ms, _SHORTEST_LEAP_MS)
+        if not (few or (self.latest_ms - wrong_ms <= _SHORT_SPELL_MS and lead_ms > _FAR_AHEAD_MS)):
+            return None
+        # The late readings just before stand in for the clock, so that this one is next in line.
+        self.latest_ms = max([self.returning_ms[-1], *(f + s * (n - 1) for f, s, n in kept[-1:])])
+        self.runs = [*kept, (self.latest_ms, 1, 1)]
+        self.intervals_ms, self.returning_ms = [], []
+        return wrong_ms
+
     def order(self, before: Order, readings: Readings) -> Order:
         held_row = None
         if self.held_ms is not None and self.held_row == _HELD_BEFORE:
@@ -118,6 +164,8 @@ class _Clerk:
             held_ms=self.held_ms,
             held_row=held_row,
             strays=self.strays,
+            returning_ms=self.returning_ms,
+            late_run=self.late_run,
         )
 
     def _take_old(self, time_ms: int) -> None:
@@ -125,6 +173,11 @@ class _Clerk:
             self.tally["duplicate"] += 1
         else:
             self.tally["late"] += 1
+            self.late_run += 1
+            if self.late_run == _LONG_LATE_RUN:
+                self.behind_ms = time_ms
+            goes_on = self.returning_ms and time_ms > self.returning_ms[-1]
+            self.returning_ms = [*(self.returning_ms[2 - _RETURNING :] if goes_on else []), time_ms]
             self.late_ms = [*self.late_ms[1 - _LATE_REMEMBERED :], time_ms]
 
     def _was_accepted(self, time_ms: int) -> bool:
@@ -156,7 +209,7 @@ class _Clerk:
     def _accept(self, row: int, time_ms: int) -> None:
         self.rows.append(row)
         self.accepted += 1
-        self.strays = 0
+        self.strays, self.returning_ms, self.late_run = 0, [], 0
         previous_ms, self.latest_ms = self.latest_ms, time_ms
         if previous_ms is not None:
             interval_ms = time_ms - previous_ms

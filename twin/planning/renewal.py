@@ -10,6 +10,7 @@ from twin.arrays import Floats
 # Waits whose costs differ by less than the worth of this much service are as good as each other.
 # It grows with the life that is left, over which the costs are flat and little is known.
 _TOLERANCE_YEARS, _TOLERANCE_SHARE = 0.05, 0.06
+_MOST_RISK = 0.8
 
 
 def cost_per_year(years: Floats, new_survival: Floats, cost_ratio: float) -> Floats:
@@ -48,8 +49,10 @@ def steady_wait_years(
     fine = np.interp(np.arange(0, len(years) - 1, 0.25), np.arange(len(years)), years)
     slopes = np.interp((fine[1:] + fine[:-1]) / 2, middles, np.diff(costs) / np.diff(years))
     fine_costs = np.r_[0.0, np.cumsum(slopes * np.diff(fine))]
-    # Past the median life every wait costs the same, and their number would outweigh the best.
-    useful = np.clip(2 * np.interp(fine, years, survival) - 1, 0, 1)
+    # Where little is known the costs are flat for decades, and the least of them wanders. So no
+    # wait counts that risks nearly the cost of a planned repair, or passes the median life.
+    most_risk = min(_MOST_RISK / (cost_ratio - 1), 0.5)
+    useful = np.clip(1 - (1 - np.interp(fine, years, survival) / survival[0]) / most_risk, 0, 1)
     fine_costs[useful == 0] = np.inf
     quartile_years = float(np.interp(0.25, 1 - survival, years))
     tolerance = (_TOLERANCE_YEARS + _TOLERANCE_SHARE * quartile_years) * new_cost_per_year

@@ -69,3 +69,7 @@ class Watch:
             if restarting:
                 self.restart()
         return rows
+
+
+def span(*limits):
+    return list(range(*limits))

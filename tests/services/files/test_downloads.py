@@ -13,13 +13,8 @@ from hypothesis import strategies as st
 from schemas.settings import GateSettings
 from services.files.growing import FilePosition, read_more
 from services.files.merging import merge, start_ms
-from tests.services.files.loggers import GAUGES, MOMENTS, Logger, assert_holds, ms, rows, text, toa5
+from tests.services.files.loggers import GAUGES, MOMENTS, assert_holds, ms, rows, text, toa5
 from twin.readings import Readings
-
-
-@pytest.fixture
-def logger(tmp_path):
-    return Logger(tmp_path)
 
 
 def test_one_download_fills_anothers_hole(logger):

@@ -14,17 +14,11 @@ from tests.services.files.loggers import (
     MOMENTS,
     NAMES,
     VALUES,
-    Logger,
     assert_holds,
     rows,
     text,
     toa5,
 )
-
-
-@pytest.fixture
-def logger(tmp_path):
-    return Logger(tmp_path)
 
 
 def respelt(spell):

@@ -3,7 +3,7 @@ import pytest
 
 from schemas.errors import InputError
 from schemas.settings.gate import Column
-from tests.services.files.loggers import MOMENTS, NAMES, VALUES, Logger, assert_holds, text, toa5
+from tests.services.files.loggers import MOMENTS, NAMES, VALUES, assert_holds, text, toa5
 
 FIELD_NAMES = ["TIMESTAMP", "Chamber", "Tail", "AirT", "WaterT", *(f"Strain({n})" for n in "123")]
 FIELD_COLUMNS = {
@@ -14,11 +14,6 @@ FIELD_COLUMNS = {
     **{f"S{n}": f"Strain({n})" for n in "123"},
 }
 FIELD_VALUES = VALUES * [1 / 0.3048, 1 / 0.3048, 1.8, 1, 1, 1, 1] + [469, 469, 32, 273.15, 0, 0, 0]
-
-
-@pytest.fixture
-def logger(tmp_path):
-    return Logger(tmp_path)
 
 
 def table(values):

@@ -10,7 +10,6 @@ from tests.services.files.loggers import (
     NAMES,
     START,
     VALUES,
-    Logger,
     assert_holds,
     ms,
     rows,
@@ -18,11 +17,6 @@ from tests.services.files.loggers import (
 )
 
 CHICAGO = ZoneInfo("America/Chicago")
-
-
-@pytest.fixture
-def logger(tmp_path):
-    return Logger(tmp_path)
 
 
 def timed(stamps, name="time"):
@@ -55,6 +49,7 @@ def with_2400(at):
         "%B %d, %Y, %I:%M:%S %p",
         "%a, %d %b %Y %H:%M:%S GMT",
         "%Y年%m月%d日 %H:%M:%S",
+        "%a %b %d %H:%M:%S %Y",
         with_2400,
         lambda at: at.astimezone(timezone(timedelta(hours=5.5))).isoformat(),
         lambda at: f"{at.timestamp():.0f}",

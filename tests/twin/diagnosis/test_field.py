@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from benchmarks import accuracy
-from benchmarks.scoring import Score, score
-from tests.twin.rig import day, raised, steady_gate, watch, watch_changed, width_cm
+from benchmarks.scoring import Score, drive, score
+from tests.twin.rig import day, raised, steady_gate, twin_of, watch, watch_changed, width_cm
 from twin.simulation.faults import FIELD_FAULTS, Fault
 from twin.simulation.schedule import Schedule
 from twin.times import to_ms
@@ -149,3 +149,81 @@ def test_each_gauges_residual_is_kept():
     assert (
         max(residuals_ue, key=lambda name: abs(residuals_ue[name])) == gate.placed_faults[1].gauge
     )
+
+
+def test_a_model_that_is_too_stiff_everywhere_still_finds_the_gap():
+    def stiffer(readings):
+        readings.strain_ue[:] *= 1.1
+
+    step = watch_changed(steady_gate(faults=FIELD_FAULTS), 1, stiffer)
+    assert step.estimates[-1].gap_cm.p50 == pytest.approx(180, abs=7.5)
+    assert step.estimates[-1].alerts == ["rating"]
+
+
+@pytest.mark.parametrize("factor", [-1, 0.001, 2])
+def test_strains_of_the_wrong_sign_or_size_are_not_believed(factor):
+    def spoil(readings):
+        readings.strain_ue[:] *= factor
+
+    step = watch_changed(steady_gate(faults=FIELD_FAULTS), 0.5, spoil)
+    assert [alert.kind for alert in step.alerts] == ["model_mismatch"]
+    for estimate in step.estimates:
+        assert estimate.gap_cm.p05 < 60 and estimate.gap_cm.p95 > 380
+        assert "sign and unit" in estimate.caveats[0] and estimate.residuals_ue
+    assert len(step.estimates) == 8
+
+
+@pytest.mark.parametrize(("lockages", "error_m"), [(1, 0.7), (1, 1.5), (3, 1.5)])
+def test_a_passing_error_of_the_level_leaves_no_mark(lockages, error_m):
+    def spoil(readings):
+        bad = (readings.time_ms >= day(0.5)) & (readings.time_ms < day(0.5 + lockages / 16))
+        readings.loads[bad & (readings.loads[:, 0] > 10), 0] -= error_m
+
+    step = watch_changed(steady_gate(100, faults=FIELD_FAULTS), 1.5, spoil)
+    assert {alert.kind for alert in step.alerts} <= ({"model_mismatch"} if lockages > 1 else set())
+    assert step.estimates[-1].alerts == []
+    assert step.estimates[-1].gap_cm.p50 == pytest.approx(100, abs=7.5)
+
+
+def test_a_clock_that_is_set_back_is_noticed():
+    def set_back(readings):
+        readings.time_ms[readings.time_ms >= day(0.25)] -= day(30) - day(0)
+
+    step = watch_changed(steady_gate(faults=FIELD_FAULTS), 0.5, set_back)
+    assert ["check the logger's clock" in notice.message for notice in step.notices] == [True]
+
+
+def test_eight_gauges_tell_a_closing_gap_from_a_sound_model():
+    def with_eight(faults, seed):
+        gate = steady_gate(340, seed, [*FIELD_FAULTS, *faults])
+        eight = tuple(gate.gauges[column] for column in (0, 2, 4, 11, 13, 15, 19, 22))
+        return score(
+            gate, drive(twin_of(gate), [gate.readings(day(0), day(1)).with_gauges(eight)]).estimates
+        )
+
+    assert not any(with_eight([], seed).mismatch.any() for seed in range(4))
+    closing = Score.pooled([with_eight([Fault("shallow-gap")], seed) for seed in range(4)])
+    assert closing.warned_when_long.mean() >= 0.8
+
+
+def test_a_level_sensor_that_has_frozen_is_noticed():
+    def freeze(readings):
+        later = readings.time_ms > day(70)
+        readings.loads[later, 0] = readings.loads[later, 1]
+
+    gate = steady_gate(faults=FIELD_FAULTS, schedule=Schedule(lockages_per_day=1 / 30))
+    step = watch_changed(gate, 240, freeze)
+    assert [alert.subject for alert in raised(step, "gauge_fault")] == ["water levels"]
+    assert "no head for three months" in step.state.notice.message
+
+
+def test_a_lockage_dated_years_ahead_does_not_end_the_estimates():
+    def misdate(readings):
+        readings.time_ms[(readings.time_ms >= day(0.25)) & (readings.time_ms < day(0.5))] += day(
+            4_000
+        ) - day(0)
+
+    step = watch_changed(steady_gate(faults=FIELD_FAULTS), 1, misdate)
+    assert day(0.9) < to_ms(step.estimates[-1].time) < day(1)
+    assert step.estimates[-1].gap_cm.p50 == pytest.approx(180, abs=7.5)
+    assert len(step.estimates) >= 15 and step.state.counts.late == 2

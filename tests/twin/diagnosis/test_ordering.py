@@ -18,13 +18,18 @@ SCANS = [START_MS + 30_000 * scan for scan in range(40)]
 def sort_out(times_ms, batch=1000, installed_ms=None):
     readings, order, accepted, tally = at_times(times_ms), Order(), [], Counter()
     for first in range(0, len(times_ms), batch):
-        result = admit(order, readings[first : first + batch], installed_ms, len(accepted))
-        order = result.order
-        rows = result.readings.strain_ue[:, 0].astype(int)
-        assert [times_ms[row] for row in rows] == result.readings.time_ms.tolist()
-        accepted += result.readings.time_ms.tolist()
-        misdated = len(result.ahead_ms) + len(result.before_installation_ms)
-        tally += Counter(duplicate=result.duplicate, late=result.late, misdated=misdated)
+        waiting = readings[first : first + batch]
+        while waiting is not None:
+            result = admit(order, waiting, installed_ms, len(accepted) + tally["taken back"])
+            order = result.order
+            rows = result.readings.strain_ue[:, 0].astype(int)
+            assert [times_ms[row] for row in rows] == result.readings.time_ms.tolist()
+            accepted += result.readings.time_ms.tolist()
+            misdated = len(result.ahead_ms) + len(result.before_installation_ms)
+            tally += Counter(duplicate=result.duplicate, late=result.late, misdated=misdated)
+            wrong_ms, waiting = result.turned_back or (np.inf, None)
+            tally += Counter({"taken back": sum(time_ms >= wrong_ms for time_ms in accepted)})
+            accepted = [time_ms for time_ms in accepted if time_ms < wrong_ms]
     return accepted, tally + Counter(held=order.held_ms is not None)
 
 
@@ -51,6 +56,23 @@ def test_the_very_first_reading_may_be_the_misdated_one():
 def test_a_spell_of_misdated_readings_is_set_aside():
     wrong = [IN_2090_MS + 30_000 * scan for scan in range(10)]
     assert sort_out(SCANS[:20] + wrong + SCANS[20:]) == (SCANS, {"misdated": 10})
+
+
+@pytest.mark.parametrize(("days", "count"), [(4_000, 2), (365, 15), (30, 3)])
+@pytest.mark.parametrize("place", [0, 20])
+@pytest.mark.parametrize("batch", [1, 1000])
+def test_misdated_readings_that_slip_through_cost_only_two_more(days, count, place, batch):
+    wrong = [time_ms + days * DAY_MS for time_ms in SCANS[:count]]
+    accepted, tally = sort_out(SCANS[:place] + wrong + SCANS[place:], batch)
+    assert (accepted, tally) == (
+        SCANS[:place] + SCANS[place + 2 :],
+        {"late": 2, "taken back": count},
+    )
+
+
+def test_a_download_that_fills_an_old_hole_does_not_turn_the_clock_back():
+    months = [[time_ms + 30 * month * DAY_MS for time_ms in SCANS] for month in range(3)]
+    assert sort_out(months[0] + months[2] + months[1]) == (months[0] + months[2], {"late": 40})
 
 
 def test_the_record_goes_on_after_a_long_pause():
