@@ -21,6 +21,8 @@ _LEAST_STEP = 1e-3
 _RISK_STEP = 0.005
 _SAME_TIME_YEARS = 0.01
 _LONGEST_WAIT_YEARS = 1_000
+# About how long before failure a monitored gate is repaired in the life-cycle benchmark.
+_UNUSED_YEARS = 1.2
 
 
 class Prices(Struct, frozen=True, kw_only=True):
@@ -80,6 +82,9 @@ class Deferral:
     prices: Prices
     # What a year of service is worth: its long-run cost with new blocks.
     service_per_year: float
+    # How long the blocks are likely to be kept. The due date is cautious, and moves later for as
+    # long as a monitored gate behaves.
+    likely_service_years: float
 
     @property
     def due_year(self) -> int:
@@ -98,13 +103,16 @@ class Deferral:
     def penalties(self) -> Floats:
         """For repairing in each year: zero when it is due, and rising to both sides.
 
+        A repair that is brought forward also gives up the likely service beyond the due year.
+
         No year of delay counts for less than the one before. By expected cost alone, a gate that
         has probably failed has nothing more to lose, and would go to the back of the queue.
         """
         steps, least = np.diff(self.waiting_cost), _LEAST_STEP * self.prices.planned
         early = np.maximum(-steps[: self.due_year], least)
         late = np.maximum.accumulate(np.maximum(steps[self.due_year :], least))
-        return np.r_[np.cumsum(early[::-1])[::-1], 0.0, np.cumsum(late)]
+        beyond = self.service_per_year * max(self.likely_service_years - self.due_year, 0.0)
+        return np.r_[np.cumsum(early[::-1])[::-1] + beyond, 0.0, np.cumsum(late)]
 
 
 def defer(
@@ -126,4 +134,5 @@ def defer(
         waiting_cost=costs[::_STEPS_PER_YEAR],
         prices=prices,
         service_per_year=worth,
+        likely_service_years=max(estimate.rul_years.p50 - _UNUSED_YEARS - age_years, 0.0),
     )

@@ -104,6 +104,17 @@ def test_a_closure_is_shared_where_that_pays():
     assert (whole.gates, whole.cost) == (["a", "b", "c"], 2200)
 
 
+@pytest.mark.parametrize(
+    ("scale_years", "years_old", "year"),
+    [(40, 0, 2036), (20, 0, 2036), (10, 0, 2033), (13, 3, 2033)],
+)
+def test_only_blocks_near_their_end_are_renewed_early_for_a_closure(scale_years, years_old, year):
+    """All are due three years after their mate, but have 36, 18, 9 and 9 years left to live."""
+    fleet = [estimate("worn", 7, 3.5), estimate("mate", scale_years, 6.5 + years_old, years_old)]
+    _, rows = planned(fleet, {one.gate: GateSettings(lock="1") for one in fleet})
+    assert (rows["worn"].year, rows["mate"].year) == (2033, year)
+
+
 @pytest.mark.parametrize("whole_locks", [False, True])
 def test_no_repair_is_put_off_to_share_a_closure(whole_locks):
     fleet = [estimate("worn", 20, 2.5), estimate("sound", 40, 6.5), estimate("new", 60, 6.5)]
