@@ -108,6 +108,8 @@ def write_csv(
 def print_fleet_plan(plan: FleetPlan, found: Found, notes: list[str]) -> None:
     console = stdout()
     console.print(f"Plan for {count(len(plan.years), 'year')} from {plan.date}", style="bold")
+    first = plan.years[0]
+    console.print(f"The year {_label(first.year, plan)} runs from {first.begins} to {first.ends}.")
     for source, gates in found.sources().items():
         whose = "" if len(gates) == len(plan.gates) else f" of {', '.join(gates)}"
         console.print(f"Estimates{whose} are from {source}.")
@@ -168,7 +170,7 @@ def _ranking(plan: FleetPlan, found: Found, doubted: Mapping[str, str]) -> Table
             chance(row.failure_within_1_year),
             amount(row.cost_of_deferring),
             "now" if row.maintain_in_years < 0.05 else f"{row.due_date:%Y-%m}",
-            _label(row.year, plan) if row.year else row.status,
+            f"{row.year_begins} to {row.year_ends}" if row.year else row.status,
         )
     for gate in found.missing:
         table.add_row("", f"{gate} *", *"?????", "no estimate")

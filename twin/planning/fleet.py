@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from statistics import median
 from typing import Literal
 
@@ -38,8 +38,10 @@ class PlannedGate(Struct, frozen=True, kw_only=True):
     maintain_in_years: float
     due_date: date
     due_year: int
-    # None for `unfunded` and `later`.
+    # The planned year with its first and last day. None for `unfunded` and `later`.
     year: int | None
+    year_begins: date | None
+    year_ends: date | None
     status: Status
     # Why it is not in the year in which it is due.
     reason: Literal["budget", "shared_closure"] | None
@@ -66,6 +68,7 @@ class Closure(Struct, frozen=True, kw_only=True):
 class PlanYear(Struct, frozen=True, kw_only=True):
     year: int
     begins: date
+    ends: date
     # What counts against the budget.
     spent: float
 
@@ -112,6 +115,7 @@ def plan_fleet(
     if overspent(jobs, chosen.years, rules).any():
         chosen = hurried(jobs, schedule(jobs, rules), rules)
 
+    days = [_first_and_last_day(now.date(), year) for year in range(rules.years)]
     booked: list[Closure] = []
     costs: dict[str, float] = {}
     for (_, year), members in closures(jobs, chosen.years).items():
@@ -128,6 +132,7 @@ def plan_fleet(
         status = _status(deferral.due_year, year, rules.years)
         moved = status not in ("on_time", "later")
         delayed_to = max(min(year, rules.years), deferral.due_year)
+        begins, ends = days[year] if year < rules.years else (None, None)
         gates.append(
             PlannedGate(
                 rank=rank,
@@ -141,6 +146,8 @@ def plan_fleet(
                 due_date=due_date(estimate),
                 due_year=now.year + int(deferral.maintain_in_years),
                 year=now.year + year if year < rules.years else None,
+                year_begins=begins,
+                year_ends=ends,
                 status=status,
                 reason=None if not moved else "shared_closure" if year == wanted else "budget",
                 cost=costs.get(name),
@@ -158,7 +165,7 @@ def plan_fleet(
         gates=gates,
         closures=sorted(booked, key=lambda closure: closure.year),
         years=[
-            PlanYear(year=now.year + year, begins=_anniversary(now.date(), year), spent=spent)
+            PlanYear(year=now.year + year, begins=days[year][0], ends=days[year][1], spent=spent)
             for year, spent in enumerate(spending(jobs, chosen.years, rules).round(9).tolist())
         ],
         b_ratio=pooled_ratio(settings, list(estimates.values())),
@@ -233,6 +240,10 @@ def _shares(prices: Mapping[str, Prices]) -> dict[str, float]:
     alone = [one.closure for one in prices.values()]
     share = max(alone) / sum(alone) if any(alone) else 0.0
     return {gate: one.work + share * one.closure for gate, one in prices.items()}
+
+
+def _first_and_last_day(start: date, year: int) -> tuple[date, date]:
+    return _anniversary(start, year), _anniversary(start, year + 1) - timedelta(days=1)
 
 
 def _anniversary(day: date, years: int) -> date:

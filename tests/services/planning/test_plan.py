@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import subprocess
 import sys
 
@@ -102,6 +103,18 @@ def test_a_fleets_tables_say_what_was_moved_and_what_is_in_doubt():
         "unseen: No estimate",
     ):
         assert words in text
+
+
+def test_a_planned_year_is_shown_with_its_first_and_last_day(folder):
+    text = run(*FLEET[:-1], "2030-10-01", "--csv", "p.csv").stdout
+    with (folder / "p.csv").open(encoding="utf-8-sig") as file:
+        rows = {row["gate"]: row for row in csv.DictReader(file)}
+    names = ("due_date", "year", "year_begins", "year_ends", "status")
+    expected = ["2031-02-06", "2030", "2030-10-01", "2031-09-30", "on_time"]
+    assert [rows["dear"][name] for name in names] == expected
+    assert "2030/31 runs from 2030-10-01 to 2031-09-30" in text
+    # The cell wraps in a narrow terminal.
+    assert re.search(r"dear .* 2031-02 +2030-10-01 to\s+2031-09-30", text)
 
 
 @pytest.mark.parametrize(

@@ -156,6 +156,7 @@ def test_what_does_not_fit_is_shown_with_its_cost_of_delay():
 def test_a_plan_may_begin_on_a_leap_day():
     plan, _ = planned([estimate("g", 4, 0)], now=datetime(2032, 2, 29, tzinfo=UTC), years=2)
     assert [year.begins for year in plan.years] == [date(2032, 2, 29), date(2033, 2, 28)]
+    assert [year.ends for year in plan.years] == [date(2033, 2, 27), date(2034, 2, 27)]
 
 
 def test_only_gates_with_the_same_counts_are_pooled():
