@@ -6,6 +6,7 @@ from msgspec import Struct
 from schemas.errors import InputError
 from services.files.block import Warn
 from services.inspections.display import print_matrix
+from services.inspections.labels import KINDS, key_of
 from services.inspections.matrices import Matrix
 from twin.ratings.correction import correct_joint
 
@@ -33,6 +34,7 @@ def correct_matrix(reported: Matrix, human: Matrix, warn: Warn) -> Corrected:
             f"({', '.join(ratings)}), with the probability of each reported rating."
         )
     human = human.in_order_of(ratings)
+    _check_labels(human, ratings)
     errors = human.probabilities()
     if reported.starts is None:
         raise InputError(
@@ -63,6 +65,21 @@ def correct_matrix(reported: Matrix, human: Matrix, warn: Warn) -> Corrected:
         human=errors.tolist(),
         unexplained=unexplained,
     )
+
+
+def _check_labels(human: Matrix, ratings: list[str]) -> None:
+    """Rows of another scale count by their place, and 6 to 1 may begin at the best or the worst."""
+    keys = list(map(key_of, human.ratings))
+    if not human.labelled or keys == list(map(key_of, ratings)):
+        return
+    for rank, _ in KINDS:
+        ranks = [place for key in keys if (place := rank(key)) is not None]
+        if len(ranks) == len(keys) and ranks != sorted(ranks):
+            raise InputError(
+                f"{human.places[0]}: the rows are named {', '.join(human.ratings)}, which does "
+                f"not say which of them is the best rating, {ratings[0]}. Name the rows and "
+                f"columns by the ratings {', '.join(ratings)}, in any order."
+            )
 
 
 def print_corrected(result: Corrected) -> None:

@@ -96,8 +96,12 @@ def test_a_matrix_is_read_however_it_is_typed(ratings, content):
         (text(MIXED, top=["B,A,C,D,F,CF"]), "nothing says how the rows do"),
         (text(MIXED).removeprefix("0.9"), "line 1: number 1 is empty"),
         ("A,B\n", "no rows of numbers"),
+        (
+            text(MIXED[::-1, ::-1], labels="654321", top=[",6,5,4,3,2,1"]),
+            "line 2: the rows are named 6, 5.*by the ratings A, B",
+        ),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_bad_errors_are_refused_by_their_row(ratings, content, message):
     with pytest.raises(InputError, match=message):
