@@ -1,5 +1,6 @@
 """Reads a table of inspections as each asset's history of ratings."""
 
+import shlex
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,9 +12,10 @@ from services.files.block import Warn
 from services.inspections.labels import is_unrated, key_of
 from services.inspections.order import find_order, stated_order
 from services.inspections.records import Records, and_more, is_blank, read_records
-from services.inspections.times import TimeOptions, check_span, read_years
+from services.inspections.times import TimeOptions, check_gaps, check_span, read_years
 from twin.arrays import Flags, Floats, Ints
 from twin.ratings.panel import Histories
+from twin.ratings.unrated import codes_for_no_rating
 
 _MOST_SHARE_IN_DOUBT = 0.25
 _YES, _NO = {"1", "y", "yes", "true", "t", "x", "repaired"}, {"0", "n", "no", "false", "f"}
@@ -63,6 +65,11 @@ def read_inspections(
     # A repair may have a row of its own, without a rating.
     records = table.only(np.flatnonzero(rated | _repairs(table, repaired)).tolist())
     records, asset, years = in_sequence(records, columns, times, warn)
+    if times.unit != "years":
+        check_gaps(records, columns.time, asset, years)
+    if order is None:
+        without |= _codes(records, columns.value, asset, _repairs(records, repaired), without, warn)
+    unrated_rows = sum(keys[cell] in without for cell in table.cells[columns.value])
     repairs = np.cumsum(_repairs(records, repaired))
     rows = _one_at_a_time(records, columns, asset, years, without, warn)
     repairs = repairs[
@@ -81,7 +88,7 @@ def read_inspections(
         scale = stated_order(records, columns.value, order)
     rating = np.array([scale.index(keys[cell]) for cell in cells])
     histories = Histories(asset, years, rating, repaired_since)
-    return Inspections(path, histories, order or [spelt[key] for key in scale], int((~rated).sum()))
+    return Inspections(path, histories, order or [spelt[key] for key in scale], unrated_rows)
 
 
 def in_sequence(
@@ -112,6 +119,27 @@ def _unrated(keys: set[str], order: list[str], stated: list[str]) -> set[str]:
     if keys & {"minor", "slight", "light", "low", "mild", "moderate", "some"}:
         usual.discard("none")
     return (usual - set(map(key_of, order))) | set(map(key_of, stated))
+
+
+def _codes(
+    records: Records, name: str, asset: Ints, repairs: Flags, without: set[str], warn: Warn
+) -> set[str]:
+    """The labels that the histories show to stand for no rating."""
+    keys = [key_of(cell) for cell in records.cells[name]]
+    rows = np.flatnonzero([key not in without for key in keys])
+    labels, label = np.unique(np.take(keys, rows), return_inverse=True)
+    goes_on = np.diff(asset[rows], prepend=-1) == 0
+    follows = goes_on & (np.diff(np.cumsum(repairs)[rows], prepend=0) == 0)
+    codes = [str(labels[code]) for code in codes_for_no_rating(label, follows)]
+    for code in codes:
+        row = keys.index(code)
+        cause = (
+            f"is taken for no rating, in all its {keys.count(code):,} rows: assets enter it from "
+            "any rating, and then return to their old one. Confirm that with --unrated "
+            f"{shlex.quote(records.cells[name][row])}, or list it in --order if it is a rating."
+        )
+        warn(str(records.fault(row, name, cause)))
+    return set(codes)
 
 
 def _repairs(records: Records, name: str | None) -> Flags:

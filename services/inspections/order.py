@@ -80,7 +80,7 @@ def find_order(records: Records, name: str, follows: Flags, spelt: dict[str, str
     raise InputError(
         f"{column}: the histories do not show which rating is best. They follow {option(best)} "
         f"in {down:,} changes, and {option(rival)} in {moves_along(changes, rival)[0]:,}. Give "
-        "the right --order, best first."
+        "the right --order, best first, or name with --unrated any label that is no rating."
     )
 
 

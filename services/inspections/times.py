@@ -13,7 +13,7 @@ from services.files.counts import count_to_ms, kind_of_count
 from services.files.names import plain
 from services.files.stamps import ORDERS, day_meanings, split_stamp
 from services.inspections.records import Records
-from twin.arrays import Floats
+from twin.arrays import Floats, Ints
 from twin.times import DAY_MS, HOUR_MS, YEAR_MS, from_ms, to_ms
 
 UNIT_YEARS = {
@@ -24,6 +24,7 @@ UNIT_YEARS = {
     "hours": HOUR_MS / YEAR_MS,
 }
 _LAST_YEAR = 2200
+_LONGEST_GAP_YEARS, _MOST_USUAL_INTERVALS = 40.0, 5.0
 # Two readings of the dates that differ by about the same everywhere give the same intervals.
 _SAME_INTERVALS_MS = 3 * DAY_MS
 _YEAR = re.compile(r"(?:[fc]y ?)?([12]\d{3}(?:\.\d+)?)", re.IGNORECASE)
@@ -144,6 +145,33 @@ def check_span(records: Records, name: str, years: Floats, longest_years: float 
             f"lies {distance.max():,.0f} years from the other times. Correct it, or give "
             "--time-unit if the column does not count years.",
         )
+
+
+def check_gaps(records: Records, name: str, asset: Ints, years: Floats) -> None:
+    """Refuses an interval across decades in which no asset was seen. Rows are by asset and time."""
+    lengths = np.diff(years) * (np.diff(asset) == 0)
+    if not lengths.any():
+        return
+    usual, seen = float(np.median(lengths[lengths > 0])), np.unique(years)
+    longest = max(_LONGEST_GAP_YEARS, _MOST_USUAL_INTERVALS * usual)
+    for start in seen[:-1][np.diff(seen) > longest].tolist():
+        early = years <= start
+        for first in np.flatnonzero((lengths > 0) & early[:-1] & ~early[1:]).tolist():
+            # The side with fewer rows is the likelier to be wrong.
+            row, other = (first, first + 1) if early.mean() <= 0.5 else (first + 1, first)
+            two_digits = all(re.fullmatch(r"'?\d\d?", cell) for cell in records.cells[name])
+            remedy = (
+                "If these are years on both sides of 2000, write them with four digits."
+                if two_digits
+                else "Correct it, or remove the rows in which it stands for an unknown time."
+            )
+            raise records.fault(
+                row,
+                name,
+                f'lies {lengths[first]:,.0f} years from "{records.cells[name][other]}", the '
+                f"asset's neighbouring inspection, where the usual interval is {usual:.2g}. "
+                f"{remedy} If the gap is real, give the times in years with --time-unit years.",
+            )
 
 
 def time_options(unit: str | None, date_order: str | None) -> TimeOptions:

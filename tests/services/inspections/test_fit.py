@@ -137,6 +137,29 @@ def test_an_interval_spans_unrated_rows(ratings, expected):
     np.testing.assert_allclose(result["transition"], expected, atol=1e-5)
 
 
+@pytest.mark.parametrize(("scale", "code"), [("123456", "0"), ("123456", "9"), (LETTERS, "X")])
+def test_a_code_that_assets_return_from_is_no_rating(ratings, expected, scale, code):
+    visits = [[asset, when[:10] + " 12:00", code] for asset, when, _ in rows()[:60]]
+    content = text(rows(scale) + visits)
+    result = fit(ratings, content)
+    assert f"--unrated {code}, or list it in --order" in ratings.warnings
+    assert (result["ratings"], result["unrated_rows"]) == (list(scale), 60)
+    np.testing.assert_allclose(result["transition"], expected, atol=1e-5)
+
+
+def test_a_stated_order_makes_a_code_a_rating(ratings):
+    lives = ["1191", "2922", "3393", "1223"] * 3
+    table = [[i, year, label] for i, life in enumerate(lives) for year, label in enumerate(life)]
+    assert fit(ratings, text(table))["ratings"] == list("123")
+    assert fit(ratings, text(table), "--order", "1,2,3,9")["unrated_rows"] == 0
+
+
+def test_a_long_gap_passes_if_it_is_likely_or_stated(ratings):
+    table = [["a", year, rating] for year, rating in enumerate("AAABB")]
+    assert fit(ratings, text([*table, ["a", 30, "C"]]))["intervals"] == 5
+    assert fit(ratings, text([*table, ["a", 70, "C"]]), "--time-unit", "years")["intervals"] == 5
+
+
 def test_a_repair_on_record_ends_a_spell_even_if_the_rating_stays(ratings):
     table = [["a", year, rating, ""] for year, rating in enumerate("AAAAB")]
     table += [["a", 4.5, "", "yes"], ["a", 5, "B", "no"], ["b", 0, "A", ""], ["b", 9, "A", "1"]]
@@ -176,6 +199,8 @@ CIRCLE = [["a", year, "xyz"[year % 3]] for year in range(10)]
         ([*rows(), ["a", "spring", "A"]], (), 'line 322, column when: "spring" is neither'),
         ([["a", 2001, 1], ["a", 2002, 2], ["a", 203, 2]], (), 'line 4.*"203" lies 1,798 years'),
         ([["a", "01/02/2001", 1], ["a", "03/01/2004", 2]], (), "--date-order dmy.* or mdy"),
+        (rows(spell=lambda days: f"{day(days):%y}"), (), r"line \d+.*with four digits"),
+        ([*rows(), ["#1", "1900-01-01", "C"]], (), 'line 322.*"1900-01-01" lies 85 years'),
         ([["a", 1, 1], ["a", 2, 5, 2]], (), "line 3 has 4 cells"),
         ([['"a', 1, 1], *SEESAW], (), "line 2 opens a quotation mark"),
         (rows(), ("--rating", "stat"), 'no column "stat". Did you mean "state"'),
