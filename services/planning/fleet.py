@@ -136,6 +136,9 @@ def print_fleet_plan(plan: FleetPlan, found: Found, notes: list[str]) -> None:
 
 def _rows(plan: FleetPlan, found: Found) -> list[dict[str, object]]:
     notes = doubts(plan, found)
+    for row in plan.gates:
+        if too_dear := _too_dear(row, plan):
+            notes[row.gate] = f"{too_dear} {notes.get(row.gate, '')}".strip()
     return [
         msgspec.to_builtins(row)
         | {"source": found.records[row.gate].source, "note": notes.get(row.gate, "")}
@@ -196,6 +199,16 @@ def _label(year: int, plan: FleetPlan) -> str:
     return str(year) if is_calendar_year else f"{year}/{(year + 1) % 100:02}"
 
 
+def _too_dear(row: PlannedGate, plan: FleetPlan) -> str | None:
+    if row.status != "unfunded" or plan.budget is None or row.budget_needed <= plan.budget:
+        return None
+    what = "Its lock's repair" if plan.whole_locks and row.lock else "This one repair"
+    return (
+        f"{what} needs {amount(row.budget_needed)}, more than a year's budget of "
+        f"{amount(plan.budget)}, and nothing carries over. Raise --budget."
+    )
+
+
 def _move(row: PlannedGate, plan: FleetPlan) -> str | None:
     if row.reason is None:
         return None
@@ -203,7 +216,8 @@ def _move(row: PlannedGate, plan: FleetPlan) -> str | None:
     cost, why = amount(row.cost_of_delay), _REASONS[row.reason]
     if row.status == "unfunded":
         unfunded = f"{row.gate} is due in {due} and does not fit the budget."
-        return f"{unfunded} Waiting until {after} costs {cost}."
+        parts = unfunded, _too_dear(row, plan), f"Waiting until {after} costs {cost}."
+        return " ".join(filter(None, parts))
     if row.status == "early":
         return f"{row.gate} is brought forward from {due}, {why}."
     price = f"The delay costs {cost}." if row.cost_of_delay else "The service won offsets the risk."

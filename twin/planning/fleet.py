@@ -47,6 +47,8 @@ class PlannedGate(Struct, frozen=True, kw_only=True):
     reason: Literal["budget", "shared_closure"] | None
     # The work, and this gate's share of the closure.
     cost: float | None
+    # The least yearly budget that can hold this repair: with `whole_locks`, its whole lock's.
+    budget_needed: float
     # Expected. For a gate that is unfunded, of waiting until the plan has ended.
     cost_of_delay: float
     estimate_time: datetime
@@ -82,6 +84,7 @@ class FleetPlan(Struct, frozen=True, kw_only=True):
     unit: Literal["currency", "planned repairs"]
     budget: float | None
     budget_covers_closures: bool
+    whole_locks: bool
     gates: list[PlannedGate]
     closures: list[Closure]
     years: list[PlanYear]
@@ -151,6 +154,7 @@ def plan_fleet(
                 status=status,
                 reason=None if not moved else "shared_closure" if year == wanted else "budget",
                 cost=costs.get(name),
+                budget_needed=_budget_needed(jobs[rank - 1], jobs, rules),
                 cost_of_delay=deferral.cost_of_moving_to(delayed_to),
                 estimate_time=estimate.time,
                 estimate_age_days=age_days(estimate, now),
@@ -162,6 +166,7 @@ def plan_fleet(
         unit="currency" if any(gate.costs for gate in settings.values()) else "planned repairs",
         budget=rules.budget,
         budget_covers_closures=rules.budget_covers_closures,
+        whole_locks=rules.whole_locks,
         gates=gates,
         closures=sorted(booked, key=lambda closure: closure.year),
         years=[
@@ -220,6 +225,11 @@ def _status(due: int, year: int, years: int) -> Status:
     if year >= years:
         return "unfunded" if due < years else "later"
     return "on_time" if year == due else "early" if year < due else "delayed"
+
+
+def _budget_needed(job: Job, jobs: Sequence[Job], rules: Rules) -> float:
+    together = [mate for mate in jobs if mate.lock == job.lock] if rules.whole_locks else [job]
+    return round(float(spending(together, [0] * len(together), rules)[0]), 9)
 
 
 def _closure(year: int, lock: str | None, prices: Mapping[str, Prices]) -> Closure:

@@ -118,6 +118,27 @@ def test_a_planned_year_is_shown_with_its_first_and_last_day(folder):
 
 
 @pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ([9e5], "This one repair needs 1,000,000, more than a year's budget of 900,000"),
+        ([5e5, "--budget-work-only"], "This one repair needs 600,000, more than"),
+        ([1.5e6, "--whole-locks"], "Its lock's repair needs 1,600,000, more than"),
+    ],
+)
+def test_a_repair_dearer_than_a_years_budget_is_said_to_be(options, words):
+    arguments = [*FLEET, "--budget", *options]
+    assert words in " ".join(run(*arguments).stdout.split())
+    assert words in {row["gate"]: row for row in answer(*arguments)["gates"]}["a"]["note"]
+
+
+def test_a_repair_that_is_only_crowded_out_is_not_called_too_dear():
+    plan = answer(*FLEET[:-1], "2033-01-01", "--budget", 1e6, "--years", 1)
+    (left,) = (row for row in plan["gates"] if row["lock"] and row["status"] == "unfunded")
+    assert left["budget_needed"] == 1e6
+    assert "budget" not in left["note"]
+
+
+@pytest.mark.parametrize(
     ("arguments", "cause"),
     [
         (["plan", "--b-ratio", "nan"], "--b-ratio nan"),
