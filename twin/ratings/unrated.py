@@ -8,7 +8,7 @@ _LEAST_RETURNS, _LEAST_SHARE_RETURNING = 6, 0.3
 # Inspectors who are one rating off give returns to two ratings.
 _LEAST_RATINGS_RETURNED_TO = 3
 # A rating is kept, so strays into it are not taken for a code however evenly they come.
-_MOST_SHARE_KEPT = 0.5
+_MOST_SHARE_KEPT = 0.25
 _TELLING_ENTRIES, _LEAST_SHARE_OF_EVEN = 5.0, 0.25
 
 

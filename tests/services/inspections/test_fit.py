@@ -14,6 +14,7 @@ from tests.services.files.workbooks import xlsx
 from twin.ratings import scale_of
 from twin.ratings.fit import fit_panel
 from twin.ratings.panel import Assumptions, Histories, continues
+from twin.ratings.unrated import codes_for_no_rating
 
 COLUMNS = ("--asset", "gate", "--time", "when", "--rating", "state")
 NAMES = ["gate", "when", "state"]
@@ -145,6 +146,11 @@ def test_a_code_that_assets_return_from_is_no_rating(ratings, expected, scale, c
     assert f"--unrated {code}, or list it in --order" in ratings.warnings
     assert (result["ratings"], result["unrated_rows"]) == (list(scale), 60)
     np.testing.assert_allclose(result["transition"], expected, atol=1e-5)
+
+
+def test_the_ratings_of_careless_inspectors_are_no_codes():
+    drawn = Survey(renewal=0.3, slip=0.15).histories(0)
+    assert codes_for_no_rating(drawn.rating, np.diff(drawn.asset, prepend=-1) == 0) == []
 
 
 def test_a_stated_order_makes_a_code_a_rating(ratings):
