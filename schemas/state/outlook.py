@@ -15,7 +15,7 @@ class Point(Struct, frozen=True, array_like=True):
 
 
 class Track(Struct, frozen=True, kw_only=True):
-    """Where the growth of these blocks is measured from. Jumps are taken out of it."""
+    """Where the growth of these blocks is measured from. A lone impact is taken out of the legs."""
 
     first: Point
     # The start of the leg that is still open.
@@ -51,8 +51,8 @@ class OutlookState(Struct, frozen=True, kw_only=True):
     # Probability of each (B ratio, rating), given the path so far. Empty while nothing is known.
     joint: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
     track: Track | None = None
-    # What the closed legs have taught. None before the first.
-    growth: GrowthBelief | None = None
+    # What the closed legs have taught of each law of growth.
+    growth: dict[str, GrowthBelief] = {}
     # How well each method has predicted them, as logarithms.
     scores: dict[str, float] = {}
     standing: Standing | None = None

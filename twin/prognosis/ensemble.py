@@ -39,12 +39,12 @@ def score_leg(
     return updated
 
 
-def weigh(scores: Mapping[str, float]) -> dict[str, float]:
-    prior = np.array(list(PRIOR_WEIGHTS.values()))
-    logs = np.array([scores.get(name, 0.0) for name in PRIOR_WEIGHTS])
+def weigh(scores: Mapping[str, float], priors: Mapping[str, float]) -> dict[str, float]:
+    prior = np.array(list(priors.values()))
+    logs = np.array([scores.get(name, 0.0) for name in priors])
     earned = prior * np.exp(logs - logs.max())
     weights = (1 - _RESERVED_SHARE) * earned / earned.sum() + _RESERVED_SHARE * prior
-    return dict(zip(PRIOR_WEIGHTS, weights.tolist(), strict=True))
+    return dict(zip(priors, weights.tolist(), strict=True))
 
 
 class Ensemble(Prognosis):

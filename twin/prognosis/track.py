@@ -22,12 +22,12 @@ _NORMAL_90 = 3.29
 # So that the scatter from one lockage to the next does not shake the forecast.
 _AVERAGED_YEARS = 1 / 52
 
-# A step this much beyond any wear is an impact, and says nothing of the rate. A second one soon
-# after it does.
+# A step this much beyond any wear is an impact, and says nothing of the rate. A second one within
+# many years does.
 _JUMP_CM = 20.0
 _JUMP_IN_ERRORS = 3.0
 _FASTEST_WEAR_CM_PER_YEAR = 100.0
-_JUMPS_APART_MS = 2 * YEAR_MS
+_JUMPS_APART_MS = 15 * YEAR_MS
 # A filter may take a few lockages to settle on the gap after an impact.
 _SETTLING_MS = YEAR_MS // 52
 
@@ -79,6 +79,8 @@ def extend_track(track: Track, point: Point) -> Track:
             replace(start, gap_cm=start.gap_cm + step.growth_cm)
             for start in (track.first, track.knot, track.tip)
         )
+        # Large steps are what the gamma process is made of, so its total keeps them.
+        first = first if step.growth_cm < 0 and sudden else track.first
         jumped_ms = track.jumped_ms if settling else point.time_ms
         track = replace(track, first=first, knot=knot, tip=tip, jumped_ms=jumped_ms)
 

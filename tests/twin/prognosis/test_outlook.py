@@ -5,7 +5,7 @@ import pytest
 from msgspec.structs import astuple
 
 from schemas.settings import GateSettings
-from schemas.settings.wear import RatingSettings
+from schemas.settings.wear import GrowthSettings, RatingSettings
 from schemas.state.codec import decode_part, encode_part
 from schemas.state.outlook import OutlookState
 from twin.distribution import GapDistribution
@@ -76,6 +76,26 @@ def test_an_impact_shortens_the_life_but_is_not_taken_for_wear():
     state, _ = steady(10, 150)
     _, outlooks = follow([15.001, 15.5, 16], [210, 215, 220], state=state)
     assert outlooks[-1].rul_years.p50 == pytest.approx((381 - 220) / 10, rel=0.2)
+
+
+@pytest.mark.parametrize("method", ["ensemble", "gamma"])
+def test_wear_that_comes_in_large_steps_is_not_all_taken_for_impacts(method):
+    ages = np.arange(1, 127) / 6
+    outlooks = follow(ages, 38.1 * (ages // 3), prognosis=method)[1]
+    for age, outlook in zip(ages[89:], outlooks[89:], strict=True):
+        assert outlook.rul_years.p05 < 30 - age < outlook.rul_years.p95
+    assert outlooks[-1].rul_years.p50 < 2 * (30 - ages[-1])
+
+
+@pytest.mark.parametrize(("later_rate", "true_years"), [(12, 271 / 12), (2, 42 / 2 + 229 / 12)])
+def test_a_gates_own_growth_model_counts_as_far_as_it_predicts(later_rate, true_years):
+    slow_in_b = GrowthSettings(
+        limits_cm=[76, 152], rates_cm_per_year=[12, 2, 12], exponents=[0] * 3, roughness=[0.2] * 3
+    )
+    ages = np.linspace(0, 76 / 12 + 34 / later_rate, 30)[1:]
+    gaps_cm = np.minimum(12 * ages, 76) + later_rate * np.maximum(ages - 76 / 12, 0)
+    life = follow(ages, gaps_cm, growth=slow_in_b)[1][-1].rul_years
+    assert life.p50 == pytest.approx(true_years, rel=0.3)
 
 
 @pytest.mark.parametrize("rate", [60, 500])
