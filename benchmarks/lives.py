@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.scoring import TABLE_HEAD, Score, drive
 from services.cli.console import warn
-from services.files.readings import read_readings
+from services.files.readings import twin_readings
 from services.settings import gate_settings, load_settings
 from services.twins import load_twin
 from twin.times import to_ms
@@ -21,7 +21,7 @@ from twin.times import to_ms
 
 def score_file(settings: Path, truth: Path, file: Path) -> Score:
     twin = load_twin(file.stem, gate_settings(load_settings(settings), file.stem))
-    readings = read_readings([file], twin.settings, twin.surrogate.gauges, warn=warn)
+    readings = twin_readings(twin, [file], warn)
     estimates = drive(twin, readings).estimates
     with truth.open(newline="") as lines:
         rows = [row for row in csv.DictReader(lines) if row["gate"] == twin.gate]

@@ -4,19 +4,17 @@ from typing import Literal
 
 from msgspec import Struct
 
-from schemas.messages import AlertChange, Estimate, Event, GateId, Instant, Notice, Reading, Spread
-
-
-class ReadingCounts(Struct, frozen=True, kw_only=True):
-    """What became of readings."""
-
-    used: int = 0
-    duplicate: int = 0
-    late: int = 0
-    misdated: int = 0
-    unusable: int = 0
-    # Dated far ahead, and waiting for the next reading to confirm or refute that.
-    held: int = 0
+from schemas.messages import (
+    AlertChange,
+    Estimate,
+    Event,
+    GateId,
+    Instant,
+    Notice,
+    Reading,
+    ReadingCounts,
+    Spread,
+)
 
 
 class Receipt(ReadingCounts, frozen=True, kw_only=True):

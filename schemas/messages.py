@@ -62,6 +62,19 @@ class Event(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
             raise ValueError("`gauge_replaced` needs `gauge`, and no other event has one")
 
 
+class ReadingCounts(Struct, frozen=True, kw_only=True):
+    """Every reading received is in exactly one of these."""
+
+    used: int = 0
+    duplicate: int = 0
+    late: int = 0
+    misdated: int = 0
+    # Without both water levels.
+    unusable: int = 0
+    # Dated far ahead, and waiting for the next reading to confirm it. At most one.
+    held: int = 0
+
+
 class Spread(Struct, frozen=True):
     """A distribution's mean, median and central 90% interval."""
 

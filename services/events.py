@@ -1,7 +1,7 @@
 """Files of events, one JSON object a line, and their place among a gate's readings."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import msgspec
@@ -10,6 +10,8 @@ import numpy as np
 from schemas.errors import InputError
 from schemas.messages import Event
 from services.decoding import decode_message
+from twin.events import check_event
+from twin.gate import Twin
 from twin.readings import Readings
 from twin.times import to_ms
 
@@ -27,6 +29,16 @@ def read_events(path: Path, gate: str) -> list[Event]:
     """This gate's events, oldest first."""
     events = [event for event in _decode_lines(path, path.read_bytes()) if event.gate == gate]
     return sorted(events, key=lambda event: event.time)
+
+
+def twin_events(twin: Twin, path: Path | None, warn: Callable[[str], None]) -> list[Event]:
+    """The events of `--events`, all checked before any reading is used."""
+    events = [] if path is None else read_events(path, twin.gate)
+    if path is not None and not events:
+        warn(f"{path} has no event of gate {twin.gate}.")
+    for event in events:
+        check_event(twin, event)
+    return events
 
 
 def interleave(batches: Iterable[Readings], events: list[Event]) -> Iterator[Readings | Event]:

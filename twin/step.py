@@ -8,10 +8,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from schemas.errors import InputError
-from schemas.messages import Event
+from schemas.messages import Event, ReadingCounts
 from schemas.state.alerts import AlertState
 from schemas.state.diagnosis import Order, Window
-from schemas.state.gate import Counts, GateState, Life
+from schemas.state.gate import GateState, Life
 from twin import events
 from twin.assessment import assess_lockage, explain, judge, tell
 from twin.diagnosis.findings import levels_condition
@@ -41,7 +41,7 @@ _HINDRANCES = {
 
 def start(twin: Twin) -> GateState:
     return GateState(
-        counts=Counts(),
+        counts=ReadingCounts(),
         order=Order(),
         window=Window(),
         life=Life(),
@@ -114,7 +114,7 @@ def _admit(twin: Twin, step: Step, readings: Readings) -> Admission:
     step.state = replace(
         step.state,
         order=admission.order,
-        counts=Counts(
+        counts=ReadingCounts(
             used=counts.used + used,
             duplicate=counts.duplicate + admission.duplicate,
             late=counts.late + admission.late,

@@ -2,23 +2,10 @@
 
 from msgspec import Struct
 
-from schemas.messages import Event, Notice
+from schemas.messages import Event, Notice, ReadingCounts
 from schemas.state.alerts import AlertState
 from schemas.state.diagnosis import Belief, GaugeHealth, Order, Window
 from schemas.state.outlook import OutlookState
-
-
-class Counts(Struct, frozen=True, kw_only=True):
-    """Every reading received is in exactly one of these."""
-
-    used: int = 0
-    duplicate: int = 0
-    late: int = 0
-    misdated: int = 0
-    # Without both water levels.
-    unusable: int = 0
-    # Dated far ahead, and waiting for the next reading to confirm it. At most one.
-    held: int = 0
 
 
 class Life(Struct, frozen=True, kw_only=True):
@@ -33,7 +20,7 @@ class Life(Struct, frozen=True, kw_only=True):
 
 class GateState(Struct, frozen=True, kw_only=True):
     # These change with every reading, and are small.
-    counts: Counts
+    counts: ReadingCounts
     order: Order
     window: Window
     life: Life

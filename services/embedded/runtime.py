@@ -8,9 +8,9 @@ from difflib import get_close_matches
 
 from msgspec.structs import asdict, replace
 
-from schemas.api import Feed, GateStatus, ReadingCounts, Receipt
+from schemas.api import Feed, GateStatus, Receipt
 from schemas.errors import InputError
-from schemas.messages import Estimate, Event
+from schemas.messages import Estimate, Event, ReadingCounts
 from schemas.state.gate import GateState
 from services.decoding import decode_message, group_by_gate
 from services.embedded.store import Store
@@ -88,8 +88,8 @@ class Runtime:
         }
         outcomes: Counter[str] = Counter()
         for gate, state in states.items():
-            outcomes.update(_counts(state))
-            outcomes.subtract(_counts(self._states[gate]))
+            outcomes.update(asdict(state.counts))
+            outcomes.subtract(asdict(self._states[gate].counts))
         self._states.update(states)
         # Replaced whole, so that a reader on another thread sees all of a message or none.
         self._statuses = {**self._statuses, **changed}
@@ -139,10 +139,6 @@ class Runtime:
             )
 
 
-def _counts(state: GateState) -> dict[str, int]:
-    return {outcome: getattr(state.counts, outcome) for outcome in ReadingCounts.__struct_fields__}
-
-
 def _status(twin: Twin, state: GateState, estimate: Estimate | None) -> GateStatus:
     return GateStatus(
         gate=twin.gate,
@@ -150,6 +146,6 @@ def _status(twin: Twin, state: GateState, estimate: Estimate | None) -> GateStat
         alerts=state.alerts.active,
         notice=state.notice,
         latest_reading=None if state.latest_ms is None else from_ms(state.latest_ms),
-        counts=ReadingCounts(**_counts(state)),
+        counts=state.counts,
         rating_limits_cm=list(twin.scale.limits_cm),
     )

@@ -11,7 +11,7 @@ from services.cli.console import progress_bar, warn
 from services.estimates.record import Findings, GateRecord, thinned
 from services.events import interleave
 from services.files.following.search import matching, statuses
-from services.files.readings import read_readings
+from services.files.readings import twin_readings
 from services.replay.record import Record
 from services.twins import load_twin
 from twin.step import advance, start
@@ -69,10 +69,7 @@ def _replay(
         warn(f"gate {gate}: {message}")
 
     twin = load_twin(gate, settings)
-    gauges, ranges = twin.surrogate.gauges, twin.surrogate.load_ranges
-    batches = read_readings(
-        paths, settings, gauges, load_ranges=ranges, warn=warn_of_gate, progress=progress
-    )
+    batches = twin_readings(twin, paths, warn_of_gate, progress)
     record = Record(start(twin))
     for item in interleave(batches, events):
         step = advance(twin, record.state, item)

@@ -9,9 +9,9 @@ from msgspec.structs import replace
 
 from schemas.settings import GateSettings
 from schemas.settings.gate import Method
-from services.events import interleave, read_events
+from services.events import interleave, twin_events
 from services.files.block import Warn
-from services.files.readings import read_readings
+from services.files.readings import twin_readings
 from services.replay.record import Record
 from services.twins import load_twin
 from twin.evaluation.measured import MeasurementError, measure
@@ -40,17 +40,8 @@ def from_logger_files(
     surrogate = load_twin(gate, settings).surrogate
     twins = [Twin(gate, replace(settings, prognosis=method), surrogate) for method in methods]
     records = [Record(start(twin)) for twin in twins]
-    happenings = [] if events is None else read_events(events, gate)
-    if events is not None and not happenings:
-        warn(f"{events} has no event of gate {gate}.")
-    batches = read_readings(
-        files,
-        settings,
-        surrogate.gauges,
-        load_ranges=surrogate.load_ranges,
-        warn=warn,
-        progress=progress,
-    )
+    happenings = twin_events(twins[0], events, warn)
+    batches = twin_readings(twins[0], files, warn, progress)
     for item in interleave(batches, happenings):
         for twin, record in zip(twins, records, strict=True):
             step = advance(twin, record.state, item)

@@ -25,10 +25,6 @@ def find_columns(header: Header, name: str) -> list[int]:
     return [i for i, own in enumerate(header.names) if plain(split_unit(own)[0]) == plain(name)]
 
 
-def find_column(header: Header, name: str) -> int | None:
-    return next(iter(find_columns(header, name)), None)
-
-
 def nearest(name: str, candidates: Iterable[str], likeness: float = 0.6) -> str | None:
     spelt = {plain(candidate): candidate for candidate in candidates if candidate}
     matches = get_close_matches(plain(name), spelt, 1, likeness)

@@ -14,6 +14,7 @@ from services.files.merging import merge, start_ms
 from services.files.sorting import is_unsorted, sort_rows
 from services.files.table import EmptyFileError, Table, open_table
 from twin.arrays import Floats
+from twin.gate import Twin
 from twin.readings import Readings
 
 Progress = Callable[[float], None]
@@ -54,6 +55,15 @@ def read_readings(
         named = ", ".join(str(table.path) for table in tables[:3])
         raise InputError(f"{named}: there is a header but no reading. Download the data again.")
     yield from merge(files)
+
+
+def twin_readings(
+    twin: Twin, paths: Sequence[Path], warn: Warn, progress: Progress | None = None
+) -> Iterator[Readings]:
+    gauges, ranges = twin.surrogate.gauges, twin.surrogate.load_ranges
+    return read_readings(
+        paths, twin.settings, gauges, load_ranges=ranges, warn=warn, progress=progress
+    )
 
 
 def column_uses(

@@ -10,10 +10,11 @@ from typing import Literal
 
 from schemas.errors import InputError
 from schemas.settings import GateSettings, Settings
+from twin.ratings import FAILURE_GAP_CM
 from twin.simulation.faults import FIELD_FAULTS, KINDS, Fault
 from twin.simulation.fleet import simulated_fleet, typical_gate
 from twin.simulation.gate import SimulatedGate
-from twin.simulation.growth import FAILURE_CM, ConstantGap, Growth, RandomWalk
+from twin.simulation.growth import ConstantGap, Growth, RandomWalk
 from twin.simulation.schedule import LOCKAGE_MS, MONTHLY, Schedule
 from twin.structure.reference import LONGEST_GAP_CM, reference_leaf
 from twin.times import DAY_MS, from_ms, to_ms
@@ -82,7 +83,7 @@ def parse_time(text: str, option: str) -> int:
 def ready_made_gates(scenario: Scenario) -> list[SimulatedGate]:
     schedule = _schedule(scenario)
     zeroed = schedule.logging == "lone" if scenario.zeroed is None else scenario.zeroed
-    whole_life_cm = FAILURE_CM if scenario.monthly else None
+    whole_life_cm = FAILURE_GAP_CM if scenario.monthly else None
     gates = simulated_fleet(
         scenario.end_ms,
         scenario.gates or 6,

@@ -1,7 +1,7 @@
 """The alerts about wear: `rating`, `remaining_life` and `maintenance_due`."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 from schemas.messages import AlertKind, Severity
 from schemas.settings import GateSettings
@@ -43,13 +43,8 @@ def wear_conditions(
     evidence = f"the gap is {spread.p50:.0f} cm (90% interval {spread.p05:.0f} to {spread.p95:.0f})"
     longer = GapDistribution(gap.edges_cm + limits.deadband_cm, gap.probability)
     # Only an active alert whose cause has gone can end, so most gates are spared a second forecast.
-    holding = {
-        "remaining_life": outlook.forecast.failure_within(limits.failure_within_years)
-        >= limits.failure_probability,
-        "maintenance_due": outlook.maintain_in_years <= limits.maintenance_lead_years,
-    }
-    can_end = any(not holding.get(alert.kind, True) for alert in state.active)
-    if_longer = outlook.forecast_for(longer) if can_end else None
+    can_end = any(alert.kind in ("remaining_life", "maintenance_due") for alert in state.active)
+    if_longer = cache(partial(outlook.forecast_for, longer)) if can_end else None
     return [
         *_rating(condition, limits, outlook, gap, longer, evidence),
         _remaining_life(condition, limits, outlook, if_longer, evidence),
@@ -106,7 +101,7 @@ def _remaining_life(
     condition: Callable[..., Condition],
     limits: AlertSettings,
     outlook: Outlook,
-    if_longer: Forecast | None,
+    if_longer: Callable[[], Forecast] | None,
     evidence: str,
 ) -> Condition:
     years, life = limits.failure_within_years, outlook.rul_years
@@ -123,7 +118,7 @@ def _remaining_life(
         holds=holds,
         ended=not holds
         and if_longer is not None
-        and if_longer.failure_within(years) * _CLEAR_MARGIN < limits.failure_probability,
+        and if_longer().failure_within(years) * _CLEAR_MARGIN < limits.failure_probability,
         message=f"{finding} Have an engineer review the gate, and budget for new quoin blocks.",
         ended_message=finding,
     )
@@ -133,7 +128,7 @@ def _maintenance_due(
     condition: Callable[..., Condition],
     settings: GateSettings,
     outlook: Outlook,
-    if_longer: Forecast | None,
+    if_longer: Callable[[], Forecast] | None,
     evidence: str,
 ) -> Condition:
     lead_years, wait_years = settings.alerts.maintenance_lead_years, outlook.maintain_in_years
@@ -150,7 +145,7 @@ def _maintenance_due(
         holds=holds,
         ended=not holds
         and if_longer is not None
-        and if_longer.maintain_in_years > lead_years * _CLEAR_MARGIN,
+        and if_longer().maintain_in_years > lead_years * _CLEAR_MARGIN,
         message=f"{finding} Schedule a closure to replace the quoin blocks.",
         ended_message=finding,
     )

@@ -7,14 +7,12 @@ import numpy as np
 from schemas.messages import FailureProbability, GapForecast, Spread
 from twin.arrays import Floats
 from twin.distribution import GapDistribution
-from twin.prognosis.method import Prognosis
+from twin.prognosis.method import LONGEST_GAP_SHARE, Prognosis
 
 FORECAST_YEARS = np.array([1.0, 2.0, 3.0, 4.0, 5.0, 7.0, 10.0, 15.0, 20.0, 30.0])
 # No life is reported as longer than the last of these.
 _STRETCHES = ((0.02, 1.0, 16), (1.0, 5.0, 15), (5.0, 10.0, 8), (10.0, 60.0, 18), (60.0, 300.0, 8))
 LIFE_YEARS = np.r_[0.0, *(np.geomspace(*stretch, endpoint=False) for stretch in _STRETCHES), 300.0]
-# No model speaks for a gate long past failure, so the band stops there.
-_TOP_OF_THE_BAND = 1.2
 _DISTANCES = np.linspace(0.02, 1.0, 40) ** 2
 
 
@@ -46,8 +44,8 @@ def gap_forecast(
 ) -> GapForecast:
     """Today's error and the growth to come are independent, and add as squares on each side."""
     now = gap.spread()
-    top_cm = max(_TOP_OF_THE_BAND * failure_gap_cm, now.p95)
-    distances_cm = _TOP_OF_THE_BAND * failure_gap_cm * _DISTANCES
+    top_cm = max(LONGEST_GAP_SHARE * failure_gap_cm, now.p95)
+    distances_cm = LONGEST_GAP_SHARE * failure_gap_cm * _DISTANCES
     below = np.maximum.accumulate(method.growth_below(gap, distances_cm, FORECAST_YEARS))
     low, middle, high = np.transpose(
         [np.interp([0.05, 0.5, 0.95], shares, distances_cm, left=0.0) for shares in below.T]

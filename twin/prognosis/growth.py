@@ -136,7 +136,6 @@ def _observe(belief: GrowthBelief, loadings: Floats, offset: float, leg: Leg) ->
     broken = belief.covariances.copy()
     broken[:, _LEVEL, _LEVEL] += _BREAK_VARIANCE
     covariances = np.stack([belief.covariances, broken])  # (cases, hypotheses, terms, terms)
-    chance = _BREAK_PROBABILITY
     cross = np.einsum("chij,hj->chi", covariances, loadings)
     deviation = np.sqrt(np.einsum("chi,hi->ch", cross, loadings))
     centre = offset + np.einsum("hi,hi->h", belief.means, loadings)
@@ -153,7 +152,7 @@ def _observe(belief: GrowthBelief, loadings: Floats, offset: float, leg: Leg) ->
     gain = cross / deviation[..., None]
     means = belief.means + gain * shift[..., None]
     covariances = covariances + shrink[..., None, None] * _outer(gain)
-    cases = evidence * np.array([[1 - chance], [chance]])
+    cases = evidence * np.array([[1 - _BREAK_PROBABILITY], [_BREAK_PROBABILITY]])
     weights = belief.weights * cases.sum(axis=0)
     cases /= cases.sum(axis=0)
     mean = np.einsum("ch,chi->hi", cases, means)

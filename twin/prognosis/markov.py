@@ -8,12 +8,9 @@ from twin.arrays import Floats
 from twin.distribution import GapDistribution
 from twin.planning.renewal import best_wait_years, cost_per_year
 from twin.prognosis.forecast import Forecast, life_quantile
-from twin.prognosis.method import Prognosis
+from twin.prognosis.method import LONGEST_GAP_SHARE, Prognosis
 from twin.ratings import RatingScale
 from twin.ratings.b_ratio import UNIFORM_PRIOR, chain_over_ratios
-
-# Where a failed gate's gap is taken to end, as a multiple of the failure gap.
-_TOP_OF_THE_LAST_BAND = 1.2
 
 
 class MarkovPrognosis(Prognosis):
@@ -58,7 +55,7 @@ class MarkovPrognosis(Prognosis):
         later = chain.ratings_after(self._posterior, rating, years)
         limits_cm = np.array(self._scale.limits_cm)
         lows_cm = np.maximum(np.r_[0.0, limits_cm] - start_cm, 0.0)
-        highs_cm = np.r_[limits_cm, _TOP_OF_THE_LAST_BAND * limits_cm[-1]] - start_cm
+        highs_cm = np.r_[limits_cm, LONGEST_GAP_SHARE * limits_cm[-1]] - start_cm
         within = (distances_cm[:, None] - lows_cm) / np.maximum(highs_cm - lows_cm, 1.0)
         return within.clip(0, 1) @ later.T
 

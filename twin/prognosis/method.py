@@ -12,6 +12,8 @@ from twin.distribution import GapDistribution
 _SCORES, _WEIGHTS = hermegauss(7)
 _LEVELS, _SHARES = ndtr(_SCORES), _WEIGHTS / _WEIGHTS.sum()
 SHORTEST_DISTANCE_CM = 1e-3
+# No model speaks for a gate long past failure: gaps end at this multiple of the failure gap.
+LONGEST_GAP_SHARE = 1.2
 
 
 class Prognosis(ABC):

@@ -6,10 +6,11 @@ from datetime import date
 
 import numpy as np
 
+from twin.ratings import FAILURE_GAP_CM
 from twin.simulation.chance import Chance
 from twin.simulation.faults import FIELD_FAULTS, Fault
 from twin.simulation.gate import SimulatedGate
-from twin.simulation.growth import AGES_YEARS, FAILURE_CM, Growth, Wear
+from twin.simulation.growth import AGES_YEARS, Growth, Wear
 from twin.simulation.schedule import Schedule
 from twin.simulation.site import Site
 from twin.times import DAY_MS, YEAR_MS, from_ms
@@ -25,7 +26,7 @@ _FIRST_GATES = {
     "lock3-lower": 265.0,
     "lock3-upper": 50.0,
 }
-_LATER_GAPS_CM = (10.0, 0.9 * FAILURE_CM)
+_LATER_GAPS_CM = (10.0, 0.9 * FAILURE_GAP_CM)
 
 
 def live_schedule(now_ms: int) -> Schedule:
@@ -93,5 +94,5 @@ def _age_at_gap_ms(gate: SimulatedGate, gap_cm: float) -> int:
     ages_ms = (AGES_YEARS[1:] * YEAR_MS).astype(np.int64)
     path_cm = gate.gap_cm(gate.installed_ms + ages_ms)
     if path_cm[0] == path_cm[-1]:
-        return round(gap_cm / FAILURE_CM * LIFE_YEARS[0] * YEAR_MS)
+        return round(gap_cm / FAILURE_GAP_CM * LIFE_YEARS[0] * YEAR_MS)
     return int(ages_ms[min(int(np.searchsorted(path_cm, gap_cm)), len(ages_ms) - 1)])

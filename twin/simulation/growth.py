@@ -6,8 +6,8 @@ from itertools import accumulate
 import numpy as np
 
 from twin.arrays import Floats
+from twin.ratings import FAILURE_GAP_CM
 
-FAILURE_CM = 381.0
 AGES_YEARS = np.arange(200 * 12 + 1) / 12
 # A spell of fast or slow wear lasts about a year and a half.
 _MONTHLY_PERSISTENCE = 0.95
@@ -29,7 +29,7 @@ class Wear:
             [*accumulate(shocks, lambda last, new: _MONTHLY_PERSISTENCE * last + new)]
         )
         path = _from_steps(trend * np.exp(self.roughness * spells))
-        return path * FAILURE_CM / np.interp(self.life_years, AGES_YEARS, path)
+        return path * FAILURE_GAP_CM / np.interp(self.life_years, AGES_YEARS, path)
 
 
 @dataclass(frozen=True)

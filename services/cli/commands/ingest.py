@@ -33,15 +33,14 @@ def ingest(
 ) -> None:
     """Send logger files to Kafka, for the workers. Exits once Kafka has acknowledged them."""
     from services.cli.console import print_json, progress_bar, warn
-    from services.events import interleave, read_events
-    from services.files.readings import read_readings
+    from services.events import interleave, twin_events
+    from services.files.readings import twin_readings
     from services.fleet.ingest import Receipt, follow_files, prepare_database, send_all
     from services.fleet.positions import Position, load_position
     from services.fleet.producer import connect
     from services.fleet.topics import Topics
     from services.settings import gate_settings, load_settings
     from services.twins import load_twin
-    from twin.events import check_event
 
     if from_start and not follow:
         raise InputError(
@@ -49,11 +48,7 @@ def ingest(
         )
     settings = load_settings(config)
     twin = load_twin(gate, gate_settings(settings, gate))
-    happenings = [] if events is None else read_events(events, gate)
-    if events is not None and not happenings:
-        warn(f"{events} has no event of gate {gate}.")
-    for event in happenings:
-        check_event(twin, event)
+    happenings = twin_events(twin, events, warn)
 
     receipt = Receipt(gate=gate, topic=Topics.named(settings.kafka.prefix).readings)
     with connect(settings.kafka, on_outage=warn if follow else None) as sender:
@@ -67,13 +62,8 @@ def ingest(
         else:
             with progress_bar() as bar:
                 task = bar.add_task(f"Sending {gate}", total=1.0)
-                batches = read_readings(
-                    files,
-                    twin.settings,
-                    twin.surrogate.gauges,
-                    load_ranges=twin.surrogate.load_ranges,
-                    warn=warn,
-                    progress=lambda share: bar.update(task, completed=share),
+                batches = twin_readings(
+                    twin, files, warn, lambda share: bar.update(task, completed=share)
                 )
                 try:
                     send_all(sender, interleave(batches, happenings), receipt)

@@ -25,8 +25,8 @@ def replay(
 ) -> None:
     """Run the twin over logger files. With --json, print one estimate a line."""
     from services.cli.console import print_json, progress_bar, warn
-    from services.events import interleave, read_events
-    from services.files.readings import read_readings
+    from services.events import interleave, twin_events
+    from services.files.readings import twin_readings
     from services.replay.plot import check_picture_path, draw
     from services.replay.record import Record
     from services.replay.summary import print_summary
@@ -37,21 +37,12 @@ def replay(
     if plot is not None:
         check_picture_path(plot)
     twin = load_twin(gate, gate_settings(load_settings(config), gate))
-    happenings = [] if events is None else read_events(events, gate)
-    if events is not None and not happenings:
-        warn(f"{events} has no event of gate {gate}.")
+    happenings = twin_events(twin, events, warn)
 
     record = Record(start(twin))
     with progress_bar() as bar:
         task = bar.add_task(f"Replaying {gate}", total=1.0)
-        batches = read_readings(
-            files,
-            twin.settings,
-            twin.surrogate.gauges,
-            load_ranges=twin.surrogate.load_ranges,
-            warn=warn,
-            progress=lambda share: bar.update(task, completed=share),
-        )
+        batches = twin_readings(twin, files, warn, lambda share: bar.update(task, completed=share))
         for item in interleave(batches, happenings):
             step = advance(twin, record.state, item)
             record.add(step)

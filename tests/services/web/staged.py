@@ -11,11 +11,10 @@ from schemas.api import (
     EstimatePage,
     GateStatus,
     MessagePage,
-    ReadingCounts,
     Trend,
     TrendPoint,
 )
-from schemas.messages import RATINGS, AlertChange, Estimate, Spread
+from schemas.messages import RATINGS, AlertChange, Estimate, ReadingCounts, Spread
 from services.web.server import listen, url_of
 
 

@@ -7,8 +7,8 @@ import pytest
 from msgspec.structs import replace
 from playwright.sync_api import expect
 
-from schemas.api import Feed, ReadingCounts
-from schemas.messages import Notice
+from schemas.api import Feed
+from schemas.messages import Notice, ReadingCounts
 from services.web.app import build_app
 from tests.services.web.chromium import chromium, new_page
 from tests.services.web.staged import StagedFleet, alert, estimate, serving, status
