@@ -77,6 +77,10 @@ class GateStatus(Struct, frozen=True, kw_only=True):
     # The gaps at which ratings B, C, D, F and CF begin.
     rating_limits_cm: list[float]
     feed: Feed = Feed()
+    lock: str | None = None
+    # The longest recent pause between readings, and the silence that raises `gate_silent`.
+    usual_pause_minutes: float = 0.0
+    silent_after_minutes: float | None = None
     version: Literal[1] = 1
 
 

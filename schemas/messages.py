@@ -62,6 +62,17 @@ class Event(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
             raise ValueError("`gauge_replaced` needs `gauge`, and no other event has one")
 
 
+class Silence(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A driver's timer found that no new reading arrived between `since` and `time`."""
+
+    gate: GateId
+    time: Instant
+    since: Instant
+    # As the timer saw it. If the twin has had a newer one meanwhile, the silence is over.
+    latest_reading: Instant | None
+    version: Literal[1] = 1
+
+
 class ReadingCounts(Struct, frozen=True, kw_only=True):
     """Every reading received is in exactly one of these."""
 
@@ -124,6 +135,9 @@ class Estimate(Struct, frozen=True, kw_only=True):
     caveats: list[str] = []
     # Measured less modelled strain of each gauge that gave a value.
     residuals_ue: dict[str, float] = {}
+    # What was observed: the loads by LOAD_NAMES, and each gauge's strain under them.
+    loads: dict[str, float] = {}
+    strains_ue: dict[str, float] = {}
     version: Literal[1] = 1
 
 

@@ -141,7 +141,8 @@ def _look_ahead(
 def _publish(
     twin: Twin, step: Step, time_ms: int, gap: GapDistribution, outlook: Outlook, grounds: Grounds
 ) -> None:
-    step.state = replace(step.state, estimated_ms=time_ms, notice=None)
+    # The timer's alert is left out, so that the same readings give the same estimate.
+    kinds = {alert.kind for alert in step.state.alerts.active} - {"gate_silent"}
     step.estimates.append(
         Estimate(
             gate=twin.gate,
@@ -158,11 +159,12 @@ def _publish(
             prognosis_weights={name: round(share, 3) for name, share in outlook.weights.items()},
             b_ratio_evidence=log_likelihood(outlook.b_ratio_posterior),
             excluded_gauges=grounds.excluded,
-            alerts=sorted({alert.kind for alert in step.state.alerts.active}),
+            alerts=sorted(kinds),
             caveats=grounds.caveats,
             residuals_ue=grounds.residuals_ue,
         )
     )
+    step.state = replace(step.state, estimate=step.estimates[-1], estimated_ms=time_ms, notice=None)
 
 
 def judge(twin: Twin, step: Step, time_ms: int, conditions: list[Condition]) -> None:

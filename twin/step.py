@@ -8,11 +8,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from schemas.errors import InputError
-from schemas.messages import Event, ReadingCounts
+from schemas.messages import Event, ReadingCounts, Silence
 from schemas.state.alerts import AlertState
 from schemas.state.diagnosis import Order, Window
 from schemas.state.gate import GateState, Life
 from twin import events
+from twin.alerts.engine import clear
+from twin.alerts.silence import is_silent, note_pauses, silence_conditions
 from twin.assessment import assess_lockage, explain, judge, tell
 from twin.diagnosis.findings import levels_condition
 from twin.diagnosis.gauges import new_health
@@ -21,7 +23,7 @@ from twin.diagnosis.ordering import Admission, admit
 from twin.gate import Step, Twin
 from twin.prognosis.outlook import start_outlook
 from twin.readings import Readings
-from twin.times import from_ms
+from twin.times import from_ms, to_ms
 
 __all__ = ["Step", "Twin", "advance", "start"]
 
@@ -51,7 +53,7 @@ def start(twin: Twin) -> GateState:
     )
 
 
-def advance(twin: Twin, state: GateState, readings: Readings | Event) -> Step:
+def advance(twin: Twin, state: GateState, readings: Readings | Event | Silence) -> Step:
     if state.gauges.names != twin.surrogate.gauges:
         raise InputError(
             f"The stored state of gate {twin.gate} belongs to a surrogate with other gauges. Go "
@@ -61,16 +63,30 @@ def advance(twin: Twin, state: GateState, readings: Readings | Event) -> Step:
     if isinstance(readings, Event):
         events.receive(twin, step, readings)
         return step
+    if isinstance(readings, Silence):
+        judge(twin, step, to_ms(readings.time), silence_conditions(state, readings))
+        return step
 
     _note_unknown_gauges(twin, step, readings)
     waiting: Readings | None = readings.with_gauges(twin.surrogate.gauges)
     while waiting is not None:
+        previous_ms = step.state.latest_ms
         admission = _admit(twin, step, waiting)
+        _hear(twin, step, previous_ms, admission.readings)
         _observe(twin, step, admission.readings)
         wrong_ms, waiting = admission.turned_back or (0, None)
         if waiting is not None:
             _turn_back(twin, step, wrong_ms, int(waiting.time_ms[0]))
     return step
+
+
+def _hear(twin: Twin, step: Step, previous_ms: int | None, admitted: Readings) -> None:
+    state = step.state
+    if len(admitted) and is_silent(state):
+        time_ms, reason = int(admitted.time_ms[0]), "Readings are arriving."
+        alerts, changes = clear(twin.gate, state.alerts, time_ms, ["gate_silent"], reason)
+        state, step.alerts = replace(state, alerts=alerts), step.alerts + changes
+    step.state = replace(state, pauses=note_pauses(state.pauses, previous_ms, admitted.time_ms))
 
 
 def _turn_back(twin: Twin, step: Step, wrong_ms: int, now_ms: int) -> None:

@@ -18,6 +18,8 @@ class AlertSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     failure_within_years: Annotated[float, Meta(gt=0, le=100)] = 10.0
     # `maintenance_due`: how long it takes to arrange a repair.
     maintenance_lead_years: Annotated[float, Meta(ge=0, le=100)] = 2.0
+    # `gate_silent`. None: 26 hours, or three of the gate's usual pauses if that is longer.
+    silent_after_minutes: Annotated[float, Meta(gt=0, le=1e7)] | None = None
 
     # An alert clears only if it would do so with a gap this much longer.
     deadband_cm: Annotated[float, Meta(ge=0, le=50)] = 15.0

@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from schemas.messages import Event, Notice, ReadingCounts
+from schemas.messages import Estimate, Event, Notice, ReadingCounts
 from schemas.state.alerts import AlertState
 from schemas.state.diagnosis import Belief, GaugeHealth, Order, Window
 from schemas.state.outlook import OutlookState
@@ -29,11 +29,14 @@ class GateState(Struct, frozen=True, kw_only=True):
     notice: Notice | None = None
     unknown_gauges: list[str] = []
     estimated_ms: int | None = None
+    # The longest recent pauses between readings, as (end, length) in ms.
+    pauses: list[tuple[int, int]] = []
 
     # These change once per observation or event, and are otherwise the same objects.
     belief: Belief | None = None
     gauges: GaugeHealth
     outlook: OutlookState
+    estimate: Estimate | None = None
 
     @property
     def latest_ms(self) -> int | None:

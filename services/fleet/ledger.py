@@ -17,7 +17,7 @@ from schemas.errors import InputError
 from schemas.state.codec import decode_part, encode_part
 from schemas.state.gate import GateState
 
-BULKY = ("belief", "gauges", "outlook")
+BULKY = ("belief", "gauges", "outlook", "estimate")
 
 
 def _default(field: FieldInfo) -> Any:

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from schemas.messages import AlertChange, AlertKind, Severity
 from schemas.state.alerts import AlertState
-from twin.times import from_ms
+from twin.times import from_ms, to_ms
 
 
 @dataclass(frozen=True)
@@ -112,4 +112,6 @@ def _raised(gate: str, time_ms: int, condition: Condition) -> AlertChange:
 
 
 def _cleared(alert: AlertChange, time_ms: int, reason: str) -> AlertChange:
+    # Stores key a change by its time, and the timer's clock may be ahead of the readings'.
+    time_ms = max(time_ms, to_ms(alert.time) + 1)
     return replace(alert, time=from_ms(time_ms), state="cleared", message=reason)

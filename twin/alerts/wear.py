@@ -8,6 +8,7 @@ from schemas.settings import GateSettings
 from schemas.settings.alerts import AlertSettings
 from schemas.state.alerts import AlertState
 from twin.alerts.engine import Condition
+from twin.alerts.words import in_years, percent
 from twin.distribution import GapDistribution
 from twin.prognosis.forecast import Forecast
 from twin.prognosis.outlook import Outlook
@@ -77,7 +78,7 @@ def _rating(
         or_worse = "" if rating == ratings[-1] else " or worse"
         finding = (
             f"The gate is rated {rating} ({meaning}){or_worse} with probability "
-            f"{_percent(reached[index])}: {evidence}, and {rating} begins at "
+            f"{percent(reached[index])}: {evidence}, and {rating} begins at "
             f"{starts_cm[index]:.0f} cm."
         )
         conditions.append(
@@ -108,8 +109,8 @@ def _remaining_life(
     risk = outlook.forecast.failure_within(years)
     holds = risk >= limits.failure_probability
     finding = (
-        f"The chance of failure within {_years(years)} is {_percent(risk)}: {evidence}, which "
-        f"leaves about {_years(life.p50)} (90% interval {life.p05:.1f} to {life.p95:.1f})."
+        f"The chance of failure within {in_years(years)} is {percent(risk)}: {evidence}, which "
+        f"leaves about {in_years(life.p50)} (90% interval {life.p05:.1f} to {life.p95:.1f})."
     )
     return condition(
         "remaining_life",
@@ -133,7 +134,7 @@ def _maintenance_due(
 ) -> Condition:
     lead_years, wait_years = settings.alerts.maintenance_lead_years, outlook.maintain_in_years
     holds = wait_years <= lead_years
-    when = "now" if wait_years < 0.05 else f"in {_years(wait_years)}"
+    when = "now" if wait_years < 0.05 else f"in {in_years(wait_years)}"
     finding = (
         f"The best time to repair is {when}: {evidence}, and a failure costs "
         f"{settings.cost_ratio:g} times as much as a planned repair."
@@ -149,15 +150,3 @@ def _maintenance_due(
         message=f"{finding} Schedule a closure to replace the quoin blocks.",
         ended_message=finding,
     )
-
-
-def _percent(probability: float) -> str:
-    """Never 0% or 100%: the twin is not that sure."""
-    if probability > 0.99:
-        return "over 99%"
-    return "under 1%" if probability < 0.01 else f"{probability:.0%}"
-
-
-def _years(years: float) -> str:
-    number = f"{round(years, 1 if years < 10 else 0):g}"
-    return "1 year" if number == "1" else f"{number} years"
