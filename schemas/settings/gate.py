@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, field
 
 from schemas.settings.alerts import AlertSettings
+from schemas.settings.leaf import LeafSettings
 from schemas.settings.wear import CostSettings, GammaSettings, GrowthSettings, RatingSettings
 
 Method = Literal["ensemble", "growth", "gamma", "markov", "random_walk"]
@@ -45,6 +46,8 @@ class GateSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     cost_ratio: Annotated[float, Meta(gt=1, le=1e6)] = USUAL_COST_RATIO
     costs: CostSettings | None = None
     alerts: AlertSettings = field(default_factory=AlertSettings)
+    # None: the reference leaf is drawn as it is, and any other without its size.
+    leaf: LeafSettings | None = None
 
     timezone: str = "UTC"
     # Needed only where a file's own dates leave it open, as 01/02/2024 does.
