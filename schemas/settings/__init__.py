@@ -8,6 +8,7 @@ from schemas.messages import GateId
 from schemas.settings.embedded import ServerSettings
 from schemas.settings.fleet import InfluxSettings, KafkaSettings
 from schemas.settings.gate import GateSettings
+from schemas.settings.notifications import NotificationSettings
 
 __all__ = ["GateSettings", "Settings"]
 
@@ -19,4 +20,5 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     kafka: KafkaSettings = field(default_factory=KafkaSettings)
     influxdb: InfluxSettings = field(default_factory=InfluxSettings)
     server: ServerSettings = field(default_factory=ServerSettings)
+    notifications: NotificationSettings = field(default_factory=NotificationSettings)
     gates: dict[GateId, GateSettings] = {}

@@ -1,0 +1,39 @@
+"""What a webhook receives, and what the queue of notifications holds."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from schemas.lifecycle import AlertRecord
+from schemas.messages import Instant
+from schemas.settings.notifications import Step
+
+
+class Notification(Struct, frozen=True, kw_only=True):
+    """One step of one alert, for one route. Delivered at least once: drop a repeated `id`."""
+
+    id: str
+    route: str
+    step: Step | Literal["test"]
+    # When the step happened: for a raising or clearing, the time of the reading behind it.
+    time: Instant
+    # All of it in one line, for chat programs.
+    text: str
+    # As it stood when this was queued. None in a test.
+    alert: AlertRecord | None
+    link: str | None = None
+    version: Literal[1] = 1
+
+
+class Delivery(Struct, frozen=True, kw_only=True):
+    """How one notification fares."""
+
+    notification: Notification
+    state: Literal["waiting", "sent", "refused", "dismissed"]
+    queued: Instant
+    attempts: int
+    next_attempt: Instant | None
+    error: str
+    # Those who still lack an e-mail that others have. Empty: all of the route.
+    recipients: list[str]
+    version: Literal[1] = 1
