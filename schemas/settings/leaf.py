@@ -30,5 +30,5 @@ class LeafSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
             if place.from_quoin_m > self.width_m or place.above_sill_m > self.height_m:
                 raise ValueError(
                     f"gauge {name} lies outside the leaf, which is {self.width_m:g} m wide and "
-                    f"{self.height_m:g} m high. Give its place in metres from the quoin and the sill"
+                    f"{self.height_m:g} m high. Give its place in metres from quoin and sill"
                 )
