@@ -39,6 +39,8 @@ class InfluxSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     bucket: Name = "gatetwin"
     org: str = "gatetwin"
     api: Literal["v1", "v2"] = "v2"
+    # How long `recent_bucket` keeps raw readings and the workers' samples.
+    raw_retention_days: Annotated[int, Meta(ge=1, le=36_500)] = 30
 
     def __post_init__(self) -> None:
         url = urlsplit(self.url)
@@ -46,3 +48,7 @@ class InfluxSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             raise ValueError("`url` needs a scheme and a host, as in http://127.0.0.1:8086")
         if url.username is not None:
             raise ValueError("`url` may hold no password: put it in GATETWIN_INFLUXDB_TOKEN")
+
+    @property
+    def recent_bucket(self) -> str:
+        return f"{self.bucket}_recent"

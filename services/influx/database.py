@@ -1,7 +1,9 @@
 """Writes to InfluxDB, and tells a failure that may pass from one that will not."""
 
+import logging
 import os
 import re
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -13,12 +15,20 @@ from urllib3.exceptions import HTTPError
 
 from schemas.errors import InputError
 from schemas.settings.fleet import InfluxSettings
+from services.influx.protocol import time_ms_of
+from twin.times import DAY_MS, MINUTE_MS
 
 TOKEN_VARIABLE = "GATETWIN_INFLUXDB_TOKEN"
 LINES_PER_WRITE = 5_000
 TIMEOUT_MS = 10_000
 # With the default of a week, decades of history make thousands of shards.
 SHARD_WEEKS = 52
+# Points expire a shard at a time, so they outstay their retention by up to one of these parts.
+_SHARDS_IN_RETENTION = 4
+# A point must still be within the retention when it arrives, by the server's clock.
+_RETENTION_MARGIN_MS = 10 * MINUTE_MS
+
+log = logging.getLogger(__name__)
 
 
 class Unavailable(Exception):
@@ -42,13 +52,22 @@ class Database:
         )
         # The default writer works in the background, and raises nothing when it fails.
         self._writer = self._client.write_api(SYNCHRONOUS)
-        self._prepared = False
+        self._prepared: set[str] = set()
 
     def close(self) -> None:
         self._client.close()
 
-    def prepare(self) -> None:
-        """Creates the database if it is missing and the token may."""
+    def oldest_ms(self, now_ms: int) -> int:
+        """The time of the oldest point that the recent bucket takes."""
+        return now_ms - self._settings.raw_retention_days * DAY_MS + _RETENTION_MARGIN_MS
+
+    def prepare(self, recent: bool = False) -> None:
+        """Creates the bucket if it is missing and the token may, and sets the recent one's limit.
+
+        Only who writes to the recent bucket may prepare it: a shorter retention deletes points.
+        """
+        bucket = self._bucket(recent)
+        days = self._settings.raw_retention_days if recent else None
         with self._calling():
             _, _, headers = self._client.api_client.call_api(
                 "/ping", "GET", _return_http_data_only=False
@@ -62,33 +81,42 @@ class Database:
         try:
             with self._calling():
                 if self._settings.api == "v1" or re.match(r"v?1\.", version):
-                    self._create_database()
+                    self._create_database(bucket, days)
                 else:
-                    self._create_bucket()
+                    self._create_bucket(bucket, days)
         except Unavailable as error:
             # A token that may only write, or another process that was faster: a write will tell.
             if error.status not in (401, 403, 404, 409, 422):
                 raise
-        self._prepared = True
+            if recent and error.status in (401, 403, 404):
+                log.warning("Could not make %s keep %d days. %s", bucket, days, error)
+        self._prepared.add(bucket)
 
-    def write(self, lines: list[str]) -> list[str]:
+    def write(self, lines: list[str], recent: bool = False) -> list[str]:
         """Stores the lines. Returns InfluxDB's reasons for any that it will never take."""
-        if not self._prepared:
-            self.prepare()
+        bucket = self._bucket(recent)
+        if bucket not in self._prepared:
+            self.prepare(recent)
+        if recent:
+            # Lines may have aged while InfluxDB was away.
+            oldest_ms = self.oldest_ms(round(time.time() * 1_000))
+            lines = [line for line in lines if time_ms_of(line) >= oldest_ms]
         refusals = []
         for first in range(0, len(lines), LINES_PER_WRITE):
             try:
-                self._write("\n".join(lines[first : first + LINES_PER_WRITE]))
+                self._write(bucket, "\n".join(lines[first : first + LINES_PER_WRITE]))
             except Unavailable as error:
                 # With these InfluxDB has stored every line that it could.
                 if error.status not in (400, 422):
-                    self._prepared = False
+                    self._prepared.discard(bucket)
                     raise
                 refusals.append(str(error))
         return refusals
 
-    def _write(self, body: str) -> None:
-        bucket = self._settings.bucket
+    def _bucket(self, recent: bool) -> str:
+        return self._settings.recent_bucket if recent else self._settings.bucket
+
+    def _write(self, bucket: str, body: str) -> None:
         with self._calling():
             if self._settings.api == "v2":
                 self._writer.write(bucket, record=body, write_precision=WritePrecision.NS)
@@ -107,24 +135,34 @@ class Database:
         )
         return answer.data
 
-    def _create_database(self) -> None:
+    def _create_database(self, name: str, days: int | None) -> None:
         # For a database that exists with another policy, the answer is a complaint and no change.
-        policy = f'DURATION INF SHARD DURATION {SHARD_WEEKS}w NAME "autogen"'
-        self._post("/query", {"q": f'CREATE DATABASE "{self._settings.bucket}" WITH {policy}'})
+        policy = f"DURATION {f'{days}d' if days else 'INF'} SHARD DURATION {_shard_hours(days)}h"
+        self._post("/query", {"q": f'CREATE DATABASE "{name}" WITH {policy} NAME "autogen"'})
+        if days:
+            change = f'ALTER RETENTION POLICY "autogen" ON "{name}" {policy}'
+            if b'"error"' in (answer := self._post("/query", {"q": change})):
+                log.warning("Could not make %s keep %d days: %s", name, days, answer.decode())
 
-    def _create_bucket(self) -> None:
-        buckets, name, org = self._client.buckets_api(), self._settings.bucket, self._settings.org
+    def _create_bucket(self, name: str, days: int | None) -> None:
+        buckets, org = self._client.buckets_api(), self._settings.org
+        rule = BucketRetentionRules(
+            every_seconds=(days or 0) * 86_400,
+            shard_group_duration_seconds=_shard_hours(days) * 3_600,
+        )
         try:
-            if buckets.find_buckets(name=name, org=org).buckets:
-                return
+            existing = buckets.find_buckets(name=name, org=org).buckets
         except InfluxDBError as error:
             if _status(error) != 404:
                 raise
-        for found in self._client.organizations_api().find_organizations(org=org):
-            for_ever = BucketRetentionRules(
-                every_seconds=0, shard_group_duration_seconds=SHARD_WEEKS * 7 * 86_400
-            )
-            buckets.create_bucket(bucket_name=name, retention_rules=for_ever, org=found)
+            existing = []
+        for bucket in existing:
+            if days and [one.every_seconds for one in bucket.retention_rules] != [days * 86_400]:
+                bucket.retention_rules = [rule]
+                buckets.update_bucket(bucket)
+        if not existing:
+            for found in self._client.organizations_api().find_organizations(org=org):
+                buckets.create_bucket(bucket_name=name, retention_rules=rule, org=found)
 
     @contextmanager
     def _calling(self) -> Iterator[None]:
@@ -145,6 +183,11 @@ class Database:
                 f"{place} does not answer ({type(error).__name__}). Check that it runs, and "
                 "`url` under [influxdb] in the settings."
             ) from error
+
+
+def _shard_hours(days: int | None) -> int:
+    longest = SHARD_WEEKS * 7 * 24
+    return longest if days is None else min(days * 24 // _SHARDS_IN_RETENTION, longest)
 
 
 def _status(error: InfluxDBError) -> int | None:

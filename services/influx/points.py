@@ -3,19 +3,22 @@
 Every point is stamped with the readings' own time, so writing one again changes nothing.
 """
 
-import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import msgspec
 import numpy as np
-from influxdb_client import Point, WritePrecision
 from msgspec.structs import asdict
 
-from schemas.messages import LOAD_NAMES, AlertChange, Estimate, Notice
+from schemas.lifecycle import AlertRecord
+from schemas.messages import LOAD_NAMES, AlertChange, Estimate, Event, Notice
+from services.influx.present import pipeline_lines as pipeline_lines
+from services.influx.present import status_lines as status_lines
+from services.influx.protocol import line, table_lines
 from twin.readings import Readings
 from twin.times import MINUTE_MS, to_ms
 
-_NS_PER_MS = 1_000_000
+# A chamber takes minutes to fill, so one reading in this time still draws a lockage.
+RAW_STEP_MS = 15_000
 
 
 def estimate_lines(estimates: Iterable[Estimate]) -> list[str]:
@@ -36,6 +39,7 @@ def estimate_lines(estimates: Iterable[Estimate]) -> list[str]:
             "caveats": " ".join(estimate.caveats),
         }
         fields |= {f"weight_{name}": share for name, share in estimate.prognosis_weights.items()}
+        fields |= {f"load_{name}": load for name, load in estimate.loads.items()}
         if estimate.failure_probability is not None:
             chances = asdict(estimate.failure_probability)
             fields |= {f"failure_probability_{name}": chance for name, chance in chances.items()}
@@ -44,17 +48,21 @@ def estimate_lines(estimates: Iterable[Estimate]) -> list[str]:
             name: msgspec.json.encode(getattr(estimate, name)).decode()
             for name in ("forecast", "b_ratio_evidence")
         }
-        lines += _line("estimate", time_ms, tags, fields)
-        for gauge, residual_ue in estimate.residuals_ue.items():
-            lines += _line("residual", time_ms, tags | {"gauge": gauge}, {"ue": residual_ue})
+        lines += line("estimate", time_ms, tags, fields)
+        for gauge in estimate.residuals_ue | estimate.strains_ue:
+            of_gauge = {
+                "ue": estimate.residuals_ue.get(gauge, np.nan),
+                "strain_ue": estimate.strains_ue.get(gauge, np.nan),
+            }
+            lines += line("residual", time_ms, tags | {"gauge": gauge}, of_gauge)
     return lines
 
 
 def alert_lines(changes: Iterable[AlertChange]) -> list[str]:
     return [
-        line
+        written
         for change in changes
-        for line in _line(
+        for written in line(
             "alert",
             to_ms(change.time),
             # The id keeps apart the alerts of one kind that change at the same instant.
@@ -66,15 +74,14 @@ def alert_lines(changes: Iterable[AlertChange]) -> list[str]:
 
 def notice_lines(notices: Iterable[Notice]) -> list[str]:
     return [
-        line
+        written
         for notice in notices
-        for line in _line(
+        for written in line(
             "notice",
             to_ms(notice.time),
             {"gate": notice.gate},
             {"message": notice.message},
-            # Notices of one instant would overwrite each other; a tag each would swell the index.
-            nudge_ns=zlib.crc32(notice.message.encode()) % _NS_PER_MS,
+            apart=notice.message,
         )
     ]
 
@@ -91,27 +98,68 @@ def load_lines(
     readings = readings[fresh]
     _, rows = np.unique(readings.time_ms // MINUTE_MS, return_index=True)
     return [
-        line
+        written
         for time_ms, loads in zip(readings.time_ms[rows], readings.loads[rows], strict=True)
-        for line in _line(
+        for written in line(
             "load", int(time_ms), {"gate": gate}, dict(zip(LOAD_NAMES, loads, strict=True))
         )
     ]
 
 
-def _line(
-    measurement: str,
-    time_ms: int,
-    tags: Mapping[str, str],
-    fields: Mapping[str, float | str],
-    nudge_ns: int = 0,
+def reading_lines(
+    gate: str, readings: Readings, before_ms: int | None, after_ms: int | None, oldest_ms: int
 ) -> list[str]:
-    """One line, or none when no field is finite."""
-    point = Point(measurement).time(time_ms * _NS_PER_MS + nudge_ns, WritePrecision.NS)
-    for name, tag in tags.items():
-        point.tag(name, tag)
-    for name, value in fields.items():
-        # A whole number would make an integer field, which conflicts with the floats.
-        point.field(name, value if isinstance(value, str) else float(value))
-    line = point.to_line_protocol()
-    return [line] if line else []
+    """The first reading in each RAW_STEP_MS, as these readings moved the gate's clock on."""
+    if after_ms is None:
+        return []
+    steps = readings.time_ms // RAW_STEP_MS
+    fresh = (oldest_ms <= readings.time_ms) & (readings.time_ms <= after_ms)
+    if before_ms is not None:
+        fresh &= steps > before_ms // RAW_STEP_MS
+    rows = np.flatnonzero(fresh)
+    kept, tags = readings[rows[np.unique(steps[rows], return_index=True)[1]]], {"gate": gate}
+    return [
+        *table_lines("load", kept.time_ms, tags, LOAD_NAMES, kept.loads),
+        *table_lines("strain", kept.time_ms, tags, kept.gauges, kept.strain_ue),
+    ]
+
+
+def event_lines(events: Iterable[Event]) -> list[str]:
+    lines = []
+    for event in events:
+        found = [
+            f"gap {event.gap_cm:g} cm" if event.gap_cm is not None else "",
+            f"rating {event.rating}" if event.rating else "",
+            event.gauge,
+            event.note,
+        ]
+        title = event.event.replace("_", " ").capitalize()
+        text = ", ".join(filter(None, [title, *found]))
+        fields = {
+            "event": event.event,
+            "message": text,
+            "json": msgspec.json.encode(event).decode(),
+        }
+        lines += line("event", to_ms(event.time), {"gate": event.gate}, fields, apart=text)
+    return lines
+
+
+def handling_lines(records: Iterable[AlertRecord]) -> list[str]:
+    """Who acknowledged or shelved these alerts, at the time that they did."""
+    lines = []
+    for record in records:
+        for action, done in (("acknowledged", record.acknowledged), ("shelved", record.shelved)):
+            if done is None:
+                continue
+            what = " ".join(filter(None, [record.kind.replace("_", " "), record.subject]))
+            until = f" until {done.until:%Y-%m-%d %H:%M %Z}" if done.until else ""
+            comment = f": {done.comment}" if done.comment else ""
+            fields = {
+                "id": record.id,
+                "action": action,
+                "by": done.by,
+                "message": f"{done.by} {action} {what}{until}{comment}",
+            }
+            time_ms, tags = to_ms(done.time), {"gate": record.gate}
+            lines += line("handling", time_ms, tags, fields, apart=record.id + action)
+    return lines
