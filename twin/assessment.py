@@ -3,21 +3,25 @@
 These functions extend the `Step` that they are given. They never change a state in place.
 """
 
+from collections.abc import Collection, Sequence
+from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import astuple, replace
 
-from schemas.messages import Estimate, FailureProbability, Notice, Spread
+from schemas.messages import LOAD_NAMES, AlertKind, Estimate, FailureProbability, Notice, Spread
 from schemas.state.outlook import OutlookState
-from twin.alerts.engine import Condition, review
+from twin.alerts.engine import Condition, clear, review
+from twin.alerts.jump import watch_gap
+from twin.alerts.overload import lockage_condition
 from twin.alerts.wear import wear_conditions
 from twin.arrays import Floats
 from twin.diagnosis import findings
 from twin.diagnosis.belief import Prior, first_prior, freeze, gap_distribution, next_prior
 from twin.diagnosis.diagnose import diagnose
 from twin.diagnosis.lockages import Lockage
-from twin.diagnosis.observation import observe
+from twin.diagnosis.observation import Observation, observe
 from twin.diagnosis.particles import Particles
 from twin.diagnosis.response import Response
 from twin.distribution import GapDistribution
@@ -43,7 +47,9 @@ class Grounds(NamedTuple):
 
     caveats: list[str]
     excluded: list[str]
-    residuals_ue: dict[str, float]
+    # These are None after an event.
+    observation: Observation | None = None
+    residuals_ue: Floats | None = None
 
 
 def assess_lockage(twin: Twin, step: Step, lockage: Lockage) -> None:
@@ -67,23 +73,20 @@ def assess_lockage(twin: Twin, step: Step, lockage: Lockage) -> None:
         prior, step.state.gauges, observation, response, settings.noise_ue, twin.gain_error
     )
     step.state = replace(step.state, gauges=diagnosis.health)
+    limits, alerts = settings.alerts, step.state.alerts
+    sound_ue = np.where(diagnosis.used, observation.strain_ue, np.nan)
     conditions = [
-        *findings.gauge_conditions(diagnosis.health, step.state.alerts),
-        findings.mismatch_condition(diagnosis.health.mismatch or diagnosis.rejected),
+        *findings.gauge_conditions(limits, diagnosis.health, alerts),
+        lockage_condition(twin, alerts, time_ms, sound_ue, sound_ue - diagnosis.residuals_ue),
+        findings.mismatch_condition(limits, diagnosis.health.mismatch or diagnosis.rejected),
     ]
     judge(twin, step, time_ms, conditions)
-    names = np.array(surrogate.gauges)
-    given = np.isfinite(diagnosis.residuals_ue)
-    residuals_ue = diagnosis.residuals_ue[given].round(2).tolist()
+    excluded = np.array(surrogate.gauges)[diagnosis.excluded].tolist()
     bridged = [
         f"{name} is missing or far out of range, and is bridged with added uncertainty."
         for name in response.bridged
     ]
-    grounds = Grounds(
-        response.outside + bridged,
-        names[diagnosis.excluded].tolist(),
-        dict(zip(names[given].tolist(), residuals_ue, strict=True)),
-    )
+    grounds = Grounds(response.outside + bridged, excluded, observation, diagnosis.residuals_ue)
     if diagnosis.rejected:
         _report_prior(twin, step, time_ms, prior, grounds)
     elif diagnosis.particles is None:
@@ -110,8 +113,17 @@ def conclude(twin: Twin, step: Step, time_ms: int, particles: Particles, grounds
     conditions = wear_conditions(twin.settings, step.state.alerts, gap, outlook)
     # The allowance for a model that does not fit is no reason to book a closure.
     judge(twin, step, time_ms, [one for one in conditions if one.kind == "rating" or not mismatch])
+    if grounds.observation is not None:
+        _watch_for_jump(twin, step, time_ms, gap)
     doubts = [_WIDENED] * mismatch + _doubts(twin, gap, twin.age_years(state, time_ms))
     _publish(twin, step, time_ms, gap, outlook, grounds._replace(caveats=grounds.caveats + doubts))
+
+
+def _watch_for_jump(twin: Twin, step: Step, time_ms: int, gap: GapDistribution) -> None:
+    state = step.state
+    gaps, condition = watch_gap(twin.settings.alerts, state.alerts, state.recent_gaps, time_ms, gap)
+    step.state = replace(state, recent_gaps=gaps)
+    judge(twin, step, time_ms, [condition])
 
 
 def _report_prior(twin: Twin, step: Step, time_ms: int, prior: Prior, grounds: Grounds) -> None:
@@ -143,6 +155,7 @@ def _publish(
 ) -> None:
     # The timer's alert is left out, so that the same readings give the same estimate.
     kinds = {alert.kind for alert in step.state.alerts.active} - {"gate_silent"}
+    gauges, seen = twin.surrogate.gauges, grounds.observation
     step.estimates.append(
         Estimate(
             gate=twin.gate,
@@ -161,7 +174,9 @@ def _publish(
             excluded_gauges=grounds.excluded,
             alerts=sorted(kinds),
             caveats=grounds.caveats,
-            residuals_ue=grounds.residuals_ue,
+            residuals_ue=_named(gauges, grounds.residuals_ue, 2),
+            loads=_named(LOAD_NAMES, seen.loads, 3) if seen else {},
+            strains_ue=_named(gauges, seen.strain_ue, 1) if seen else {},
         )
     )
     step.state = replace(step.state, estimate=step.estimates[-1], estimated_ms=time_ms, notice=None)
@@ -169,6 +184,14 @@ def _publish(
 
 def judge(twin: Twin, step: Step, time_ms: int, conditions: list[Condition]) -> None:
     alerts, changes = review(twin.gate, step.state.alerts, time_ms, conditions)
+    step.state = replace(step.state, alerts=alerts)
+    step.alerts += changes
+
+
+def dismiss(
+    twin: Twin, step: Step, time_ms: int, kinds: Collection[AlertKind], reason: str
+) -> None:
+    alerts, changes = clear(twin.gate, step.state.alerts, time_ms, kinds, reason)
     step.state = replace(step.state, alerts=alerts)
     step.alerts += changes
 
@@ -197,6 +220,11 @@ def _doubts(twin: Twin, gap: GapDistribution, age_years: float | None) -> list[s
     if shorter > 0.05 or not_longer < 0.95:
         return [f"The gap may lie outside the surrogate's runs, {low_cm:.0f} to {high_cm:.0f} cm."]
     return []
+
+
+def _named(names: Sequence[str], values: Floats | None, decimals: int) -> dict[str, float]:
+    pairs = () if values is None else zip(names, values.round(decimals).tolist(), strict=True)
+    return {name: value for name, value in pairs if isfinite(value)}
 
 
 def _rounded(spread: Spread) -> Spread:

@@ -1,7 +1,6 @@
 """Repairs, inspections and replaced gauges."""
 
 import hashlib
-from difflib import get_close_matches
 
 import msgspec
 import numpy as np
@@ -11,10 +10,9 @@ from scipy.special import ndtr
 from schemas.errors import InputError
 from schemas.messages import AlertKind, Event
 from schemas.state.diagnosis import Gauge
-from twin.alerts.engine import clear
 from twin.alerts.wear import WEAR_KINDS
 from twin.arrays import Floats
-from twin.assessment import Grounds, conclude, prior_at, tell
+from twin.assessment import Grounds, conclude, dismiss, prior_at, tell
 from twin.diagnosis import growth
 from twin.diagnosis.belief import freeze, thaw
 from twin.diagnosis.gauges import left_out
@@ -32,13 +30,12 @@ _LONGEST_LEAD_MS = 62 * DAY_MS
 _WRONG_MEASUREMENT, _WRONG_RATING, _WRONG_RATING_B = 0.01, 0.1, 0.5
 _BARELY = 2.0
 
-_CLEARED_BY_REPAIR: tuple[AlertKind, ...] = (*WEAR_KINDS, "model_mismatch")
+_CLEARED_BY_REPAIR: tuple[AlertKind, ...] = (*WEAR_KINDS, "model_mismatch", "gap_jump")
 
 
 def check_event(twin: Twin, event: Event) -> None:
-    if event.gauge is not None and event.gauge not in twin.surrogate.gauges:
-        nearest = get_close_matches(event.gauge, twin.surrogate.gauges, n=1, cutoff=0)[0]
-        raise InputError(f"Gate {twin.gate} has no gauge {event.gauge!r}. Is it {nearest!r}?")
+    if event.gauge is not None:
+        twin.gauge_number(event.gauge)
 
 
 def receive(twin: Twin, step: Step, event: Event) -> None:
@@ -88,15 +85,14 @@ def _apply(twin: Twin, step: Step, event: Event) -> None:
 
 def _repair(twin: Twin, step: Step, time_ms: int) -> None:
     """A new life. What was learned of the gauges and of the B ratio still holds."""
-    state, reason = step.state, "The quoin blocks were repaired."
-    now_ms = max(time_ms, state.estimated_ms or time_ms)
-    alerts, changes = clear(twin.gate, state.alerts, now_ms, _CLEARED_BY_REPAIR, reason)
-    step.alerts += changes
+    now_ms = max(time_ms, step.state.estimated_ms or time_ms)
+    dismiss(twin, step, now_ms, _CLEARED_BY_REPAIR, "The quoin blocks were repaired.")
+    state = step.state
     step.state = replace(
         state,
         life=replace(state.life, repaired_ms=time_ms),
-        alerts=alerts,
         outlook=start_outlook(state.outlook),
+        recent_gaps=[],
         gauges=replace(state.gauges, misfit=None, mismatch=False),
     )
     parents = prior_at(twin, step, now_ms).particles
@@ -123,6 +119,10 @@ def _inspect(twin: Twin, step: Step, event: Event) -> None:
             "the finding. If it is right, the model does not fit this gate: tell an engineer."
         )
         tell(twin, step, time_ms, caveat)
+    elif any(one.kind == "gap_jump" and one.time <= event.time for one in step.state.alerts.active):
+        dismiss(twin, step, now_ms, ["gap_jump"], "The quoin has been inspected.")
+    # What an inspection teaches is no jump.
+    step.state = replace(step.state, recent_gaps=[])
     _conclude(twin, step, now_ms, particles, caveat)
 
 
@@ -162,7 +162,7 @@ def _replace_gauge(twin: Twin, step: Step, name: str, time_ms: int) -> None:
 
 def _conclude(twin: Twin, step: Step, time_ms: int, particles: Particles, caveat: str) -> None:
     excluded = np.array(twin.surrogate.gauges)[left_out(step.state.gauges)].tolist()
-    conclude(twin, step, time_ms, particles, Grounds([caveat], excluded, {}))
+    conclude(twin, step, time_ms, particles, Grounds([caveat], excluded))
 
 
 def _name(event: Event) -> str:

@@ -2,10 +2,12 @@
 
 import hashlib
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from functools import cached_property
 
 import numpy as np
 
+from schemas.errors import InputError
 from schemas.messages import AlertChange, Estimate, Notice
 from schemas.settings import GateSettings
 from schemas.state.gate import GateState
@@ -16,6 +18,9 @@ from twin.surrogate.model import Surrogate
 from twin.times import YEAR_MS, to_ms
 
 _USUAL_GAIN_ERROR = 0.03
+# Three quarters of the yield strain of A36 steel, of which most gates are built.
+_USUAL_STRAIN_LIMIT_UE = 930.0
+_LIMIT_OVER_MODEL = 1.25
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,10 @@ class Twin:
     gate: str
     settings: GateSettings
     surrogate: Surrogate
+
+    def __post_init__(self) -> None:
+        for gauge in self.settings.alerts.overload_gauges_ue:
+            self.gauge_number(gauge, " for `overload_gauges_ue`")
 
     @cached_property
     def scale(self) -> RatingScale:
@@ -37,6 +46,27 @@ class Twin:
     @cached_property
     def installed_ms(self) -> int | None:
         return None if self.settings.installed is None else to_ms(self.settings.installed)
+
+    @cached_property
+    def strain_limits_ue(self) -> Floats:
+        """Unless set, none is below what the model expects at full head and any gap."""
+        limits, surrogate = self.settings.alerts, self.surrogate
+        limits_ue = np.full(len(surrogate.gauges), limits.overload_ue or _USUAL_STRAIN_LIMIT_UE)
+        if limits.overload_ue is None:
+            loads = surrogate.fit.loads
+            fullest = loads[np.argmax(loads[:, 0] - loads[:, 1])]
+            modelled_ue = np.abs(surrogate.strain_along_gap(fullest, self.gaps_cm)).max(axis=0)
+            limits_ue = np.maximum(limits_ue, (_LIMIT_OVER_MODEL * modelled_ue).round())
+        for gauge, limit_ue in limits.overload_gauges_ue.items():
+            limits_ue[self.gauge_number(gauge)] = limit_ue
+        return limits_ue
+
+    def gauge_number(self, name: str, purpose: str = "") -> int:
+        gauges = self.surrogate.gauges
+        if name not in gauges:
+            (nearest,) = get_close_matches(name, gauges, n=1, cutoff=0)
+            raise InputError(f"Gate {self.gate} has no gauge {name!r}{purpose}. Is it {nearest!r}?")
+        return gauges.index(name)
 
     @property
     def gain_error(self) -> float:

@@ -13,9 +13,9 @@ from schemas.state.alerts import AlertState
 from schemas.state.diagnosis import Order, Window
 from schemas.state.gate import GateState, Life
 from twin import events
-from twin.alerts.engine import clear
+from twin.alerts.overload import find_overloads
 from twin.alerts.silence import is_silent, note_pauses, silence_conditions
-from twin.assessment import assess_lockage, explain, judge, tell
+from twin.assessment import assess_lockage, dismiss, explain, judge, tell
 from twin.diagnosis.findings import levels_condition
 from twin.diagnosis.gauges import new_health
 from twin.diagnosis.lockages import Hindrance, find_lockages
@@ -72,25 +72,30 @@ def advance(twin: Twin, state: GateState, readings: Readings | Event | Silence) 
     while waiting is not None:
         previous_ms = step.state.latest_ms
         admission = _admit(twin, step, waiting)
-        _hear(twin, step, previous_ms, admission.readings)
-        _observe(twin, step, admission.readings)
+        _take(twin, step, previous_ms, admission.readings)
         wrong_ms, waiting = admission.turned_back or (0, None)
         if waiting is not None:
             _turn_back(twin, step, wrong_ms, int(waiting.time_ms[0]))
     return step
 
 
-def _hear(twin: Twin, step: Step, previous_ms: int | None, admitted: Readings) -> None:
-    state = step.state
-    if len(admitted) and is_silent(state):
-        time_ms, reason = int(admitted.time_ms[0]), "Readings are arriving."
-        alerts, changes = clear(twin.gate, state.alerts, time_ms, ["gate_silent"], reason)
-        state, step.alerts = replace(state, alerts=alerts), step.alerts + changes
-    step.state = replace(state, pauses=note_pauses(state.pauses, previous_ms, admitted.time_ms))
+def _take(twin: Twin, step: Step, previous_ms: int | None, admitted: Readings) -> None:
+    if len(admitted) and is_silent(step.state):
+        dismiss(twin, step, int(admitted.time_ms[0]), ["gate_silent"], "Readings are arriving.")
+    overload, overloads = find_overloads(twin, step.state.overload, admitted)
+    pauses = note_pauses(step.state.pauses, previous_ms, admitted.time_ms)
+    step.state = replace(step.state, overload=overload, pauses=pauses)
+    # Each overload comes in its place among the lockages, however the readings were batched.
+    first = 0
+    for row, condition in overloads:
+        _observe(twin, step, admitted[first : row + 1])
+        judge(twin, step, int(admitted.time_ms[row]), [condition])
+        first = row + 1
+    _observe(twin, step, admitted[first:])
 
 
 def _turn_back(twin: Twin, step: Step, wrong_ms: int, now_ms: int) -> None:
-    state = replace(step.state, window=Window())
+    state = replace(step.state, window=Window(), recent_gaps=[], pauses=[])
     if state.belief is not None and state.belief.time_ms > now_ms:
         # The gap that they showed is sound. What its date said of growth is not.
         state = replace(

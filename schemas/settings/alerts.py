@@ -4,6 +4,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+StrainLimit = Annotated[float, Meta(gt=0, le=100_000)]
+
 
 class AlertSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """When a gate's alerts are raised."""
@@ -18,6 +20,19 @@ class AlertSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     failure_within_years: Annotated[float, Meta(gt=0, le=100)] = 10.0
     # `maintenance_due`: how long it takes to arrange a repair.
     maintenance_lead_years: Annotated[float, Meta(ge=0, le=100)] = 2.0
+    # `gap_jump`: raised at this probability of a step longer than this, and kept for so long.
+    jump_cm: Annotated[float, Meta(ge=5, le=1_000)] = 30.0
+    jump_probability: Annotated[float, Meta(gt=0, lt=1)] = 0.8
+    jump_hold_days: Annotated[float, Meta(ge=0, le=3_650)] = 30.0
+    # `overload`: the limit of all gauges, and of single ones. None: from the steel and the model.
+    overload_ue: StrainLimit | None = None
+    overload_gauges_ue: dict[str, StrainLimit] = {}
+    overload_hold_hours: Annotated[float, Meta(ge=0, le=100_000)] = 24.0
+    # `gauge_fault` and `model_mismatch`: observations in a row that raise them.
+    gauge_fault_observations: Annotated[int, Meta(ge=1, le=1_000)] = 2
+    mismatch_observations: Annotated[int, Meta(ge=1, le=1_000)] = 2
+    # More faulty gauges than this have one cause, and get one alert.
+    most_gauge_faults: Annotated[int, Meta(ge=1, le=2_000)] = 8
     # `gate_silent`. None: 26 hours, or three of the gate's usual pauses if that is longer.
     silent_after_minutes: Annotated[float, Meta(gt=0, le=1e7)] | None = None
 

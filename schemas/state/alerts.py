@@ -1,6 +1,7 @@
 """What the alert engine remembers of a gate."""
 
-from msgspec import Struct
+import numpy as np
+from msgspec import Struct, field
 
 from schemas.messages import AlertChange
 
@@ -10,3 +11,34 @@ class AlertState(Struct, frozen=True, kw_only=True):
     active: list[AlertChange] = []
     # By "kind/subject": observations in a row that spoke for raising it or, if active, clearing it.
     streaks: dict[str, int] = {}
+
+
+class Baseline(Struct, frozen=True, kw_only=True):
+    """What the gauges read at rest."""
+
+    previous_ms: int | None = None
+    loaded: bool = False
+    # Recent readings without load: the head, then the gauges.
+    samples: np.ndarray = field(default_factory=lambda: np.empty((0, 0), dtype=np.float32))
+    baseline_ue: np.ndarray | None = None
+
+
+class Run(Struct, frozen=True, array_like=True):
+    """Readings in a row in which a gauge was over its limit."""
+
+    tension: bool
+    length: int
+
+
+class OverloadState(Struct, frozen=True, kw_only=True):
+    """Readings and gauges go by their numbers."""
+
+    rows: int = 0
+    baseline: Baseline = field(default_factory=Baseline)
+    # The latest reading with gauges over their limits, and whether that was beyond doubt.
+    runs_row: int = -2
+    runs: dict[int, Run] = {}
+    confirmed: bool = False
+    # The latest lone excesses, as (reading, gauge).
+    spikes: list[tuple[int, int]] = []
+    rezeroed_ms: dict[int, int] = {}

@@ -1,11 +1,11 @@
 """A gate's whole state. Its size does not grow with the gate's age."""
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from schemas.messages import Estimate, Event, Notice, ReadingCounts
-from schemas.state.alerts import AlertState
+from schemas.state.alerts import AlertState, OverloadState
 from schemas.state.diagnosis import Belief, GaugeHealth, Order, Window
-from schemas.state.outlook import OutlookState
+from schemas.state.outlook import OutlookState, Point
 
 
 class Life(Struct, frozen=True, kw_only=True):
@@ -31,6 +31,9 @@ class GateState(Struct, frozen=True, kw_only=True):
     estimated_ms: int | None = None
     # The longest recent pauses between readings, as (end, length) in ms.
     pauses: list[tuple[int, int]] = []
+    overload: OverloadState = field(default_factory=OverloadState)
+    # The gaps of the latest lockages, against which a jump shows.
+    recent_gaps: list[Point] = []
 
     # These change once per observation or event, and are otherwise the same objects.
     belief: Belief | None = None

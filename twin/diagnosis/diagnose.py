@@ -30,6 +30,8 @@ class Diagnosis:
     health: GaugeHealth
     excluded: Flags
     residuals_ue: Floats
+    # The gauges that the filter heeded.
+    used: Flags
     # Whether most gauges contradict the model at every gap.
     rejected: bool = False
 
@@ -71,7 +73,7 @@ def diagnose(
 
     used = trusted & ~outlying
     if rejected or not used.any():
-        return Diagnosis(None, reviewed, excluded, residuals_ue, rejected)
+        return Diagnosis(None, reviewed, excluded, residuals_ue, np.zeros_like(used), rejected)
     measurement = Measurement(
         observation.strain_ue[used],
         response.strain_ue[:, used],
@@ -82,7 +84,7 @@ def diagnose(
     failed = gauges.left_out(reviewed) & ~gauges.left_out(health)
     failed &= [gauge.fault in _JUDGED_BY_THE_MODEL for gauge in reviewed.gauges]
     particles = lasting.forget_gains(particles, failed, gain_error)
-    return Diagnosis(particles, reviewed, excluded, residuals_ue)
+    return Diagnosis(particles, reviewed, excluded, residuals_ue, used)
 
 
 def _is_rejected(outlying: Flags, shown_shares: Floats) -> bool:

@@ -1,13 +1,12 @@
 """What diagnosis asks of the alerts: `gauge_fault` and `model_mismatch`."""
 
+from schemas.settings.alerts import AlertSettings
 from schemas.state.alerts import AlertState
 from schemas.state.diagnosis import Fault, GaugeHealth
 from twin.alerts.engine import Condition
 
 WATER_LEVELS = "water levels"
 _MANY_GAUGES = "many gauges"
-# More faults than this at once have one cause, and get one alert.
-_FLOOD = 8
 
 _SYMPTOMS: dict[Fault, str] = {
     "silent": "gives no values. Check its wiring and its channel on the logger",
@@ -19,7 +18,9 @@ _SYMPTOMS: dict[Fault, str] = {
 }
 
 
-def gauge_conditions(health: GaugeHealth, alerts: AlertState) -> list[Condition]:
+def gauge_conditions(
+    limits: AlertSettings, health: GaugeHealth, alerts: AlertState
+) -> list[Condition]:
     # A position in the model that never had a gauge is no fault.
     faults = {
         name: gauge.fault
@@ -29,7 +30,7 @@ def gauge_conditions(health: GaugeHealth, alerts: AlertState) -> list[Condition]
     active = {alert.subject for alert in alerts.active if alert.kind == "gauge_fault"}
     counting = {key.partition("/")[2] for key in alerts.streaks if key.startswith("gauge_fault/")}
     unusable = all(gauge.fault is not None for gauge in health.gauges)
-    flood = len(faults) > _FLOOD or unusable
+    flood = len(faults) > limits.most_gauge_faults or unusable
     conditions = [
         Condition(
             kind="gauge_fault",
@@ -40,7 +41,7 @@ def gauge_conditions(health: GaugeHealth, alerts: AlertState) -> list[Condition]
             message=f"Gauge {name} {_SYMPTOMS[faults[name]]}. The twin leaves it out."
             if name in faults
             else "",
-            raise_after=2,
+            raise_after=limits.gauge_fault_observations,
             clear_after=3,
             ended_message=f"Gauge {name} is sound again, and back in use.",
         )
@@ -52,7 +53,7 @@ def gauge_conditions(health: GaugeHealth, alerts: AlertState) -> list[Condition]
         subject=_MANY_GAUGES,
         severity="warning",
         holds=flood,
-        ended=len(faults) <= _FLOOD // 2 and not unusable,
+        ended=len(faults) <= limits.most_gauge_faults // 2 and not unusable,
         message=f"Only {sound} of {len(health.gauges)} gauges can be used. Check the logger, "
         "its multiplexers and the column names in the settings.",
         clear_after=3,
@@ -74,7 +75,7 @@ def levels_condition(problem: str | None, raise_after: int = 1) -> Condition:
     )
 
 
-def mismatch_condition(mismatch: bool) -> Condition:
+def mismatch_condition(limits: AlertSettings, mismatch: bool) -> Condition:
     return Condition(
         kind="model_mismatch",
         subject="",
@@ -83,7 +84,7 @@ def mismatch_condition(mismatch: bool) -> Condition:
         ended=not mismatch,
         message="The sound gauges disagree with the model in a way that no gap explains, so the "
         "gap is in doubt, and may be longer than shown. Have an engineer look at the residuals.",
-        raise_after=2,
+        raise_after=limits.mismatch_observations,
         clear_after=6,
         ended_message="The gauges agree with the model again.",
     )

@@ -17,7 +17,7 @@ from twin.readings import Readings
 from twin.times import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS
 
 # As shares of the full head. The band between them keeps waves from opening and closing spells.
-_IDLE_BELOW = 0.12
+IDLE_BELOW = 0.12
 _LOADED_ABOVE = 0.25
 # No chamber fills or empties this fast, so such a step is a spike in a level sensor.
 _SPIKE_STEP = 0.5
@@ -159,7 +159,7 @@ class _Finder:
             self.idle_since_ms, self.idle_days = None, 0
             self._take_loaded(time_ms, row, after_break)
             return
-        if share < _IDLE_BELOW:
+        if share < IDLE_BELOW:
             self._take_idle(time_ms, row)
         if new_day:
             self._count_idle_day(time_ms)
