@@ -1,9 +1,11 @@
-"""What the HTTP service answers."""
+"""What the HTTP service is asked, and what it answers."""
 
-from typing import Literal
+from datetime import UTC, datetime
+from typing import Annotated, Literal
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
+from schemas.lifecycle import Selection
 from schemas.messages import (
     AlertChange,
     Estimate,
@@ -15,6 +17,35 @@ from schemas.messages import (
     ReadingCounts,
     Spread,
 )
+
+
+class ListQuery(Struct, forbid_unknown_fields=True):
+    limit: Annotated[int, Meta(ge=1, le=10_000)] = 1_000
+
+
+class PageQuery(ListQuery):
+    after: Annotated[int, Meta(ge=0, le=2**62)] = 0
+
+
+class SpanQuery(Struct, forbid_unknown_fields=True):
+    since: Instant = datetime.min.replace(tzinfo=UTC)
+    until: Instant = datetime.max.replace(tzinfo=UTC)
+    points: Annotated[int, Meta(ge=4, le=10_000)] = 800
+
+
+class AlertQuery(ListQuery):
+    state: Selection = "open"
+    gate: GateId | None = None
+    # How the id begins.
+    prefix: Annotated[str, Meta(max_length=64)] = ""
+
+
+class AuditQuery(PageQuery):
+    gate: GateId | None = None
+
+
+class Health(Struct, frozen=True):
+    status: Literal["ok"] = "ok"
 
 
 class Receipt(ReadingCounts, frozen=True, kw_only=True):
@@ -43,6 +74,8 @@ class About(Struct, frozen=True, kw_only=True):
     gatetwin: str
     simulated: bool
     stale_after_minutes: float
+    mode: Literal["embedded", "fleet"] = "embedded"
+    longest_shelf_days: float | None = None
     version: Literal[1] = 1
 
 

@@ -7,6 +7,8 @@ from msgspec import Meta, Struct
 from schemas.messages import AlertKind, GateId, Instant, Severity
 
 Standing = Literal["active", "acknowledged", "shelved", "cleared"]
+# "open" is all that has not cleared, or still needs attention.
+Selection = Literal["open", "all", "active", "acknowledged", "shelved", "cleared"]
 Action = Literal["raised", "acknowledged", "shelved", "unshelved", "cleared"]
 Person = Annotated[str, Meta(min_length=1, max_length=100)]
 Comment = Annotated[str, Meta(max_length=2_000)]
@@ -17,6 +19,10 @@ class Remark(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
     by: Person
     comment: Comment = ""
+
+    def __post_init__(self) -> None:
+        if not self.by.strip():
+            raise ValueError("`by` must name who does this")
 
 
 class ShelveRequest(Remark, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -64,6 +70,9 @@ class AuditEntry(Struct, frozen=True, kw_only=True):
     action: Action
     # Empty for the twin's decisions, and for a shelving that ran out.
     by: str = ""
+    # What the person wrote, or the twin's message.
     comment: str = ""
     until: Instant | None = None
+    # Taken over from a database older than the trail, at `time`. Nobody is notified of it.
+    imported: bool = False
     version: Literal[1] = 1

@@ -14,3 +14,5 @@ class ServerSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     allowed_hosts: list[str] = []
     # The page marks a gate whose newest reading is older than this.
     stale_after_minutes: Annotated[float, Meta(gt=0, le=1e7)] = 60.0
+    # No alert is shelved for longer at a time, so that none is forgotten.
+    longest_shelf_days: Annotated[float, Meta(gt=0, le=3_650)] = 90.0

@@ -1,14 +1,23 @@
 """Opening the SQLite file: its layout, its version, and the claim of one process on it."""
 
 import sqlite3
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 
+import msgspec
+
 from schemas.errors import InputError
+from schemas.messages import AlertChange
+from services.book import tables as book
 
 APPLICATION_ID = int.from_bytes(b"GTWN", "big")
-VERSION = 1
+CONTROL_ROOM_ID = int.from_bytes(b"GTWC", "big")
+VERSION = 2
+
+_OWNERS = {APPLICATION_ID: "`gatetwin serve`", CONTROL_ROOM_ID: "`gatetwin control-room`"}
 
 _TABLES = """
 CREATE TABLE gates (gate TEXT PRIMARY KEY, state BLOB NOT NULL);
@@ -36,23 +45,52 @@ CREATE TABLE notices (id INTEGER PRIMARY KEY, gate TEXT NOT NULL, body TEXT NOT 
 CREATE INDEX notices_of_gate ON notices (gate);
 """
 
-_ELSEWHERE = "Set `database` under [server] to another file."
+ELSEWHERE = "Set `database` under [server] to another file."
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One kind of database file."""
+
+    application_id: int
+    version: int
+    # The statements that lay out a new file.
+    tables: Sequence[str]
+    # By an older version: what makes the next one of it.
+    migrations: Mapping[int, Callable[[sqlite3.Connection], None]] = field(default_factory=dict)
+    elsewhere: str = ELSEWHERE
+
+
+def _add_book(connection: sqlite3.Connection) -> None:
+    for statement in book.TABLES:
+        connection.execute(statement)
+    rows = connection.execute("SELECT body FROM alerts ORDER BY id")
+    pages = book.Pages(connection, round(time.time() * 1_000), imported=True)
+    pages.enter(msgspec.json.decode(body, type=AlertChange) for (body,) in rows)
+
+
+EMBEDDED = Layout(APPLICATION_ID, VERSION, [*_TABLES.split(";"), *book.TABLES], {1: _add_book})
 
 
 @contextmanager
-def open_database(path: Path) -> Iterator[sqlite3.Connection]:
-    """The one connection that writes. Creates the database if there is none."""
+def open_database(path: Path, layout: Layout = EMBEDDED) -> Iterator[sqlite3.Connection]:
+    """Claims the file for this process. Creates it if there is none, and migrates an older one."""
     if not path.parent.is_dir():
         raise InputError(f"{path}: the folder of the database does not exist. Create it first.")
     with ExitStack() as stack:
         try:
             connection = stack.enter_context(closing(_connect(path)))
-            _check(connection, path)
+            _check(connection, path, layout)
             stack.enter_context(closing(_claim(path)))
-            _prepare(connection)
+            _prepare(connection, layout)
+        except msgspec.DecodeError as error:
+            raise InputError(
+                f"{path}: cannot bring the database to format {layout.version}: a stored alert is "
+                f"damaged ({error}). Nothing was changed. Restore the file from a backup."
+            ) from None
         except sqlite3.Error as error:
             if error.sqlite_errorcode == sqlite3.SQLITE_NOTADB:
-                raise InputError(f"{path}: not a gatetwin database. {_ELSEWHERE}") from None
+                raise InputError(f"{path}: not a gatetwin database. {layout.elsewhere}") from None
             raise InputError(
                 f"{path}: cannot use the database: {error}. "
                 "Check the path, its permissions and the free space."
@@ -63,6 +101,17 @@ def open_database(path: Path) -> Iterator[sqlite3.Connection]:
 def open_for_reading(path: Path) -> closing[sqlite3.Connection]:
     """A connection that sees what is committed, and never waits for the writer."""
     return closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True))
+
+
+def connect(path: Path) -> sqlite3.Connection:
+    """One more connection to a file that this process has opened. Its commits are durable."""
+    connection = _connect(path)
+    _make_durable(connection)
+    return connection
+
+
+def whose(application_id: int) -> str:
+    return _OWNERS.get(application_id, "another program")
 
 
 def _connect(path: Path, timeout_s: float = 5.0) -> sqlite3.Connection:
@@ -90,27 +139,40 @@ def _is_empty(connection: sqlite3.Connection) -> bool:
     return connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0] == 0
 
 
-def _check(connection: sqlite3.Connection, path: Path) -> None:
+def _check(connection: sqlite3.Connection, path: Path, layout: Layout) -> None:
     (application,) = connection.execute("PRAGMA application_id").fetchone()
     (version,) = connection.execute("PRAGMA user_version").fetchone()
     if application == version == 0 and _is_empty(connection):
         return
-    if application != APPLICATION_ID:
-        raise InputError(f"{path}: this database belongs to another program. {_ELSEWHERE}")
-    if version != VERSION:
+    if application != layout.application_id:
+        owner = whose(application)
+        raise InputError(f"{path}: this database belongs to {owner}. {layout.elsewhere}")
+    if version != layout.version and version not in layout.migrations:
         raise InputError(
             f"{path}: the database has format {version}, and this gatetwin reads format "
-            f"{VERSION}. Upgrade gatetwin to the version that wrote it."
+            f"{layout.version}. Upgrade gatetwin to the version that wrote it."
         )
 
 
-def _prepare(connection: sqlite3.Connection) -> None:
-    connection.execute("PRAGMA journal_mode = WAL")
+def _make_durable(connection: sqlite3.Connection) -> None:
     connection.execute("PRAGMA synchronous = FULL")
     # On macOS a plain fsync leaves the data in the drive's cache.
     connection.execute("PRAGMA fullfsync = ON")
-    if _is_empty(connection):
-        connection.executescript(
-            f"BEGIN; {_TABLES} PRAGMA application_id = {APPLICATION_ID};"
-            f"PRAGMA user_version = {VERSION}; COMMIT;"
-        )
+
+
+def _prepare(connection: sqlite3.Connection, layout: Layout) -> None:
+    connection.execute("PRAGMA journal_mode = WAL")
+    _make_durable(connection)
+    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    if version == layout.version:
+        return
+    connection.execute("BEGIN IMMEDIATE")
+    with connection:
+        if _is_empty(connection):
+            for statement in layout.tables:
+                connection.execute(statement)
+            connection.execute(f"PRAGMA application_id = {layout.application_id}")
+        else:
+            for older in range(version, layout.version):
+                layout.migrations[older](connection)
+        connection.execute(f"PRAGMA user_version = {layout.version}")

@@ -11,7 +11,7 @@ import msgspec
 
 from schemas.errors import InputError
 from schemas.messages import Estimate
-from services.embedded.database import APPLICATION_ID, VERSION, open_for_reading
+from services.embedded.database import APPLICATION_ID, VERSION, open_for_reading, whose
 from services.embedded.store import Store
 from services.estimates.record import Findings, GateRecord, point_of, stretch_ms, thinned
 
@@ -44,8 +44,9 @@ def _is_laid_out(connection: sqlite3.Connection, path: Path) -> bool:
     query += "FROM pragma_application_id, pragma_user_version"
     application, version, tables = connection.execute(query).fetchone()
     if tables and application != APPLICATION_ID:
-        raise InputError(f"{path}: this database belongs to another program. {_REMEDY}")
-    if tables and version != VERSION:
+        raise InputError(f"{path}: this database belongs to {whose(application)}. {_REMEDY}")
+    # Format 2 only added tables, which are not read here.
+    if tables and version not in (1, VERSION):
         cause = f"the database has format {version}, not {VERSION}"
         raise InputError(f"{path}: {cause}. Use the version of gatetwin that wrote it.")
     return bool(tables)

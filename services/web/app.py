@@ -3,56 +3,48 @@
 import asyncio
 import mimetypes
 from collections.abc import Callable, Collection
-from datetime import UTC, datetime
 from importlib.metadata import distribution
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Any
 
-import msgspec
-from msgspec import Meta, Struct
+from msgspec import Struct
 from msgspec.structs import asdict
 from prometheus_client import CONTENT_TYPE_LATEST, Counter, Histogram, generate_latest
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import Request
 from starlette.responses import FileResponse, Response
 from starlette.routing import BaseRoute, Mount, Route
 from starlette.staticfiles import StaticFiles
-from starlette.types import ASGIApp
 
-from schemas.api import GateStatus
+from schemas.api import GateStatus, Health, ListQuery, PageQuery, SpanQuery
 from schemas.errors import InputError
-from schemas.messages import Instant
+from services.book.book import Book
 from services.decoding import MAX_MESSAGE_BYTES
+from services.web.alerts import alert_routes
 from services.web.answers import answer, refuse
 from services.web.fleet import summarise
 from services.web.guard import Guard
 from services.web.metrics import build_registry
 from services.web.ports import FleetView, Intake, Unavailable
+from services.web.reading import read_body, read_query
 from twin.times import to_ms
 
 _STATIC = Path(__file__).with_name("static")
-_Query = TypeVar("_Query", bound=Struct)
-
-
-class _Listing(Struct, forbid_unknown_fields=True):
-    limit: Annotated[int, Meta(ge=1, le=10_000)] = 1_000
-
-
-class _Paging(_Listing):
-    after: Annotated[int, Meta(ge=0, le=2**62)] = 0
-
-
-class _Span(Struct, forbid_unknown_fields=True):
-    since: Instant = datetime.min.replace(tzinfo=UTC)
-    until: Instant = datetime.max.replace(tzinfo=UTC)
-    points: Annotated[int, Meta(ge=4, le=10_000)] = 800
 
 
 def build_app(
-    view: FleetView, intake: Intake | None, *, allowed_hosts: Collection[str] | None = ()
-) -> ASGIApp:
-    """Without an `intake` the service only shows. For `allowed_hosts` see Guard."""
+    view: FleetView,
+    intake: Intake | None,
+    *,
+    book: Book | None = None,
+    leaf: Callable[[str], object] | None = None,
+    allowed_hosts: Collection[str] | None = (),
+) -> Guard:
+    """Without an `intake`, a `book` or a gate's `leaf` the routes that need them are left out.
+
+    For `allowed_hosts` see Guard.
+    """
     # Browsers refuse modules of another type, and Windows takes the type from its registry.
     mimetypes.add_type("text/javascript", ".js")
     reader = _Reader(view)
@@ -66,17 +58,23 @@ def build_app(
         Route("/api/about", lambda request: answer(view.about())),
         Route("/api/fleet", lambda request: answer(summarise(view.gates()))),
         Route("/api/gates", lambda request: answer(view.gates())),
-        Route("/api/gates/{gate}", lambda request: answer(reader.status(request))),
-        Route("/api/gates/{gate}/estimates", reader.of_gate(view.estimates, _Paging)),
-        Route("/api/gates/{gate}/readings", reader.of_gate(view.messages, _Paging)),
-        Route("/api/gates/{gate}/alerts", reader.of_gate(view.alerts, _Listing)),
-        Route("/api/gates/{gate}/events", reader.of_gate(view.events, _Listing)),
-        Route("/api/gates/{gate}/notices", reader.of_gate(view.notices, _Listing)),
+        Route("/api/gates/{gate}", lambda request: answer(reader.named(request))),
+        Route("/api/gates/{gate}/estimates", reader.of_gate(view.estimates, PageQuery)),
+        Route("/api/gates/{gate}/readings", reader.of_gate(view.messages, PageQuery)),
+        Route("/api/gates/{gate}/alerts", reader.of_gate(view.alerts, ListQuery)),
+        Route("/api/gates/{gate}/events", reader.of_gate(view.events, ListQuery)),
+        Route("/api/gates/{gate}/notices", reader.of_gate(view.notices, ListQuery)),
         Route("/api/gates/{gate}/trend", reader.trend),
     ]
     if intake is not None:
         routes.append(Route("/api/readings", _Writer(intake, reader).post, methods=["POST"]))
-    handlers: dict[Any, Any] = {HTTPException: _refused, Exception: _failed}
+    if book is not None:
+        routes += alert_routes(book, reader.status)
+    if leaf is not None:
+        routes.append(
+            Route("/api/gates/{gate}/leaf", lambda req: answer(leaf(reader.named(req).gate)))
+        )
+    handlers: dict[Any, Any] = {HTTPException: _refused, Unavailable: _away, Exception: _failed}
     return Guard(Starlette(routes=routes, exception_handlers=handlers), allowed_hosts)
 
 
@@ -89,13 +87,15 @@ class _Reader:
 
     def health(self, request: Request) -> Response:
         failure = self._view.failure()
-        return refuse(503, failure) if failure else answer({"status": "ok"})
+        return refuse(503, failure) if failure else answer(Health())
 
     def metrics(self, request: Request) -> Response:
         return Response(generate_latest(self.registry), media_type=CONTENT_TYPE_LATEST)
 
-    def status(self, request: Request) -> GateStatus:
-        name = request.path_params["gate"]
+    def named(self, request: Request) -> GateStatus:
+        return self.status(request.path_params["gate"])
+
+    def status(self, name: str) -> GateStatus:
         for status in self._view.gates():
             if status.gate == name:
                 return status
@@ -106,11 +106,11 @@ class _Reader:
     ) -> Callable[[Request], Response]:
         """An endpoint that passes the gate and the query's parameters on."""
         return lambda request: answer(
-            look_up(self.status(request).gate, **asdict(_query(request, kind)))
+            look_up(self.named(request).gate, **asdict(read_query(request, kind)))
         )
 
     def trend(self, request: Request) -> Response:
-        gate, span = self.status(request).gate, _query(request, _Span)
+        gate, span = self.named(request).gate, read_query(request, SpanQuery)
         since_ms, until_ms = to_ms(span.since), to_ms(span.until)
         return answer(
             self._view.trend(gate, since_ms=since_ms, until_ms=until_ms, points=span.points)
@@ -138,24 +138,15 @@ class _Writer:
             self._posts.labels(status).inc()
 
     async def _take(self, request: Request) -> Response:
-        # A form on another site cannot send this type, and a script there must ask first.
-        content_type = request.headers.get("content-type", "").partition(";")[0]
-        if content_type.strip().lower() != "application/json":
-            return refuse(415, "Send JSON, with the header Content-Type: application/json.")
-        body = bytearray()
         try:
-            async for chunk in request.stream():
-                body += chunk
-                if len(body) > MAX_MESSAGE_BYTES:
-                    limit = f"{MAX_MESSAGE_BYTES:,} bytes"
-                    return refuse(413, f"The message is longer than {limit}. Send it in parts.")
-            return answer(await asyncio.wrap_future(self._intake.submit(bytes(body))))
-        except ClientDisconnect:
-            return refuse(400, "The message broke off.")
+            body = await read_body(request, MAX_MESSAGE_BYTES, "Send it in parts.")
+            return answer(await asyncio.wrap_future(self._intake.submit(body)))
+        except HTTPException as error:
+            return await _refused(request, error)
         except InputError as error:
             return refuse(422, str(error))
         except Unavailable as error:
-            return refuse(503, str(error), {"retry-after": "10"})
+            return await _away(request, error)
 
 
 def _uplot(name: str) -> Path:
@@ -167,16 +158,12 @@ def _file(url: str, path: Path) -> Route:
     return Route(url, lambda request: FileResponse(path))
 
 
-def _query(request: Request, kind: type[_Query]) -> _Query:
-    try:
-        return msgspec.convert(dict(request.query_params), kind, strict=False)
-    except msgspec.ValidationError as error:
-        known = ", ".join(kind.__struct_fields__)
-        raise HTTPException(422, f"In the query: {error}. Its parameters are {known}.") from None
-
-
 async def _refused(request: Request, error: HTTPException) -> Response:
     return refuse(error.status_code, error.detail, error.headers)
+
+
+async def _away(request: Request, error: Unavailable) -> Response:
+    return refuse(503, str(error), {"retry-after": "10"})
 
 
 async def _failed(request: Request, error: Exception) -> Response:

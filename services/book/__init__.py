@@ -1,0 +1,1 @@
+"""The alerts' records and their audit trail, in SQLite, the same in embedded and fleet mode."""
