@@ -29,11 +29,19 @@ class Delivery(Struct, frozen=True, kw_only=True):
     """How one notification fares."""
 
     notification: Notification
-    state: Literal["waiting", "sent", "refused", "dismissed"]
+    state: Literal["waiting", "shelved", "sent", "refused", "dismissed"]
     queued: Instant
     attempts: int
     next_attempt: Instant | None
     error: str
-    # Those who still lack an e-mail that others have. Empty: all of the route.
-    recipients: list[str]
+    # The recipients for whom the mail server has taken it.
+    reached: list[str]
+
+
+class Queue(Struct, frozen=True, kw_only=True):
+    """What `gatetwin notifications list` shows."""
+
+    deliveries: list[Delivery]
+    # Alerts from old readings, or shelved ones, of which nobody has been told yet.
+    held: list[AlertRecord]
     version: Literal[1] = 1

@@ -5,11 +5,12 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, field
 
 from schemas.messages import AlertKind, Severity
+from schemas.settings.fleet import Name
 
 # A shelving that ran out is a "returned" alert.
 Step = Literal["raised", "returned", "acknowledged", "cleared"]
-RouteName = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$(?!\n)")]
 
+SEVERITIES: tuple[Severity, ...] = ("advisory", "warning", "critical")
 SMTP_PASSWORD_VARIABLE = "GATETWIN_SMTP_PASSWORD"
 _USUAL_PORTS = {"starttls": 587, "tls": 465, "none": 25}
 
@@ -42,7 +43,7 @@ class RouteSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     # None: all.
     gates: list[str] | None = None
     kinds: list[AlertKind] | None = None
-    steps: list[Step] = field(default_factory=lambda: ["raised", "returned", "cleared"])
+    steps: list[Step] = field(default_factory=lambda: ["raised", "returned"])
     # After an e-mail, what follows within this time is gathered into one. Critical ones hurry it.
     digest_minutes: Annotated[float, Meta(ge=0, le=1_440)] = 5.0
 
@@ -54,4 +55,4 @@ class NotificationSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fie
     # Certificates (PEM) to trust besides the system's.
     ca_file: str | None = None
     smtp: SmtpSettings | None = None
-    routes: dict[RouteName, RouteSettings] = {}
+    routes: dict[Name, RouteSettings] = {}

@@ -9,6 +9,7 @@ from schemas.settings import GateSettings, Settings
 from services.settings.checks import checked_gate
 from services.settings.convert import convert, suggestion
 from services.settings.document import read_document
+from services.settings.notifications import checked_notifications
 from services.settings.paths import absolute
 
 __all__ = ["gate_settings", "load_settings"]
@@ -24,6 +25,7 @@ def load_settings(path: Path | str) -> Settings:
     return replace(
         settings,
         server=replace(settings.server, database=database),
+        notifications=checked_notifications(document, settings.notifications, settings.gates),
         gates={name: checked_gate(document, name, gate) for name, gate in settings.gates.items()},
     )
 

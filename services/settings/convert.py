@@ -14,6 +14,7 @@ from msgspec import inspect as types
 from schemas.errors import InputError
 from schemas.messages import GATE_ID_PATTERN
 from schemas.settings import Settings
+from schemas.settings.notifications import SMTP_PASSWORD_VARIABLE
 from services.settings.document import Document, Keys, fold
 from services.settings.spelling import show, to_bool, to_date, to_number
 
@@ -97,7 +98,7 @@ def _struct(document: Document, keys: Keys, table: dict[str, Any], kind: types.S
     given: dict[str, Any] = {}
     for key, value in table.items():
         if fold(key) not in fields:
-            raise document.error((*keys, key), _unknown(key, value, list(fields)))
+            raise document.error((*keys, key), _unknown(keys, key, value, list(fields)))
         _put(document, keys, given, fold(key), value)
     values = {
         name: _value(document, (*keys, name), value, fields[name].type)
@@ -120,15 +121,24 @@ def _put(document: Document, keys: Keys, table: dict[str, Any], key: str, value:
         raise document.error((*keys, key), f"{key} is given twice. Keep one of the two.")
 
 
-def _unknown(key: str, value: object, known: list[str]) -> str:
+def _unknown(keys: Keys, key: str, value: object, known: list[str]) -> str:
+    if keys[:1] == ("notifications",) and re.search("token|password|secret|key", fold(key)):
+        return (
+            f"secrets do not go in this file. Put the mail server's in {SMTP_PASSWORD_VARIABLE}. "
+            "For a webhook, name a variable in the route's `token_env` or `signing_key_env`."
+        )
     if _SECRET.search(fold(key)):
         return "secrets do not go in this file. Put InfluxDB's in GATETWIN_INFLUXDB_TOKEN."
     if tables := homes(key):
+        # Of several homes, one under the same first heading is the likeliest.
+        tables.sort(key=lambda home: (home.split(".")[0] not in keys[:1], home.startswith("notif")))
         inside = f".{fold(key)}" if isinstance(value, dict) else ""
         return f"this does not belong here. Put it under the heading [{tables[0]}{inside}]."
     hint = suggestion(key, known)
-    if not hint and "gates" in known and isinstance(value, dict):
+    if not hint and not keys and isinstance(value, dict):
         hint = f"If it is a gate, write [gates.{key}]. "
+    if not hint and keys == ("notifications",) and isinstance(value, dict):
+        hint = f"If it is a route, write [notifications.routes.{key}]. "
     what = "table" if isinstance(value, dict) else "setting"
     return f"there is no such {what}. {hint}Known here: {', '.join(known)}."
 
@@ -144,13 +154,26 @@ def _mapping(document: Document, keys: Keys, table: dict[str, Any], kind: types.
         if of_gates and not re.search(GATE_ID_PATTERN, name):
             cause = "a gate's name has 1 to 64 letters from a to z, digits, - or _. Rename it."
             raise document.error((*keys, key), cause)
+        if keys == ("notifications", "routes"):
+            _check_route_name(document, (*keys, key), value, kind.key_type)
         # In TOML a line belongs to the last heading above it, which is easily overlooked.
-        if not of_gates and any(home.startswith("gates") for home in homes(name)):
-            raise document.error((*keys, key), _unknown(name, value, []))
+        if (
+            keys[0] == "gates"
+            and not of_gates
+            and any(home.startswith("gates") for home in homes(name))
+        ):
+            raise document.error((*keys, key), _unknown(keys, name, value, []))
         if name in values:
             raise document.error((*keys, key), f"{name} is given twice. Keep one of the two.")
         values[name] = _value(document, (*keys, name), value, kind.value_type)
     return values
+
+
+def _check_route_name(document: Document, keys: Keys, value: object, kind: types.Type) -> None:
+    if not isinstance(value, dict):
+        cause = "this setting is in no route. Name one in the heading: [notifications.routes.duty]."
+        raise document.error(keys, cause)
+    _value(document, keys, keys[-1], kind)
 
 
 def _scalar(value: object, kind: types.Type) -> object:
