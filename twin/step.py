@@ -83,7 +83,7 @@ def _take(twin: Twin, step: Step, previous_ms: int | None, admitted: Readings) -
     if len(admitted) and is_silent(step.state):
         dismiss(twin, step, int(admitted.time_ms[0]), ["gate_silent"], "Readings are arriving.")
     overload, overloads = find_overloads(twin, step.state.overload, admitted)
-    pauses = note_pauses(step.state.pauses, previous_ms, admitted.time_ms)
+    pauses = note_pauses(step.state, previous_ms, admitted.time_ms)
     step.state = replace(step.state, overload=overload, pauses=pauses)
     # Each overload comes in its place among the lockages, however the readings were batched.
     first = 0

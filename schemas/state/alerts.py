@@ -13,6 +13,14 @@ class AlertState(Struct, frozen=True, kw_only=True):
     streaks: dict[str, int] = {}
 
 
+class Pause(Struct, frozen=True, array_like=True):
+    """A pause between readings, with the time and the number of the one that ended it."""
+
+    length_ms: int
+    end_ms: int
+    row: int
+
+
 class Baseline(Struct, frozen=True, kw_only=True):
     """What the gauges read at rest."""
 

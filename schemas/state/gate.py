@@ -3,7 +3,7 @@
 from msgspec import Struct, field
 
 from schemas.messages import Estimate, Event, Notice, ReadingCounts
-from schemas.state.alerts import AlertState, OverloadState
+from schemas.state.alerts import AlertState, OverloadState, Pause
 from schemas.state.diagnosis import Belief, GaugeHealth, Order, Window
 from schemas.state.outlook import OutlookState, Point
 
@@ -29,8 +29,8 @@ class GateState(Struct, frozen=True, kw_only=True):
     notice: Notice | None = None
     unknown_gauges: list[str] = []
     estimated_ms: int | None = None
-    # The longest recent pauses between readings, as (end, length) in ms.
-    pauses: list[tuple[int, int]] = []
+    # The longest recent pauses between readings.
+    pauses: list[Pause] = []
     overload: OverloadState = field(default_factory=OverloadState)
     # The gaps of the latest lockages, against which a jump shows.
     recent_gaps: list[Point] = []

@@ -11,7 +11,6 @@ from math import factorial
 import numpy as np
 from msgspec.structs import replace
 
-from schemas.settings.alerts import AlertSettings
 from schemas.state.alerts import AlertState, OverloadState, Run
 from twin.alerts.baseline import induced_strain
 from twin.alerts.engine import Condition
@@ -62,7 +61,7 @@ def find_overloads(
         # Without a load, a step in one gauge is a shift of its zero.
         if worst := witness.hear(state.rows + row, excesses, twin.settings.zeroed or loaded[row]):
             finding = _finding(twin, worst.gauge, strain_ue[row, worst.gauge], len(excesses))
-            found.append((row, _condition(holds=True, ended=False, finding=finding)))
+            found.append((row, _condition(twin, holds=True, ended=False, finding=finding)))
     return witness.freeze(after), found
 
 
@@ -73,18 +72,17 @@ def lockage_condition(
 
     `sound_ue` is NaN for the gauges that are faulty or disagree with the others.
     """
-    limits: AlertSettings = twin.settings.alerts
     shares = np.nan_to_num(np.abs(sound_ue) / twin.strain_limits_ue)
     over = (shares > 1) & (np.abs(expected_ue) > _CLEAR_BELOW_SHARE * twin.strain_limits_ue)
     worst = int(np.argmax(shares * over))
     raised_ms = [to_ms(alert.time) for alert in alerts.active if alert.kind == "overload"]
-    held = time_ms - max(raised_ms, default=0) < limits.overload_hold_hours * HOUR_MS
-    condition = _condition(
+    held = time_ms - max(raised_ms, default=0) < twin.settings.alerts.overload_hold_hours * HOUR_MS
+    return _condition(
+        twin,
         holds=bool(over.any()),
         ended=not held and shares.max() < _CLEAR_BELOW_SHARE and bool(shares.any()),
         finding=_finding(twin, worst, sound_ue[worst], int(over.sum())) if over.any() else "",
     )
-    return Condition(**vars(condition) | {"clear_after": limits.delay_observations})
 
 
 def _finding(twin: Twin, gauge: int, strain_ue: float, count: int) -> str:
@@ -96,7 +94,7 @@ def _finding(twin: Twin, gauge: int, strain_ue: float, count: int) -> str:
     )
 
 
-def _condition(*, holds: bool, ended: bool, finding: str) -> Condition:
+def _condition(twin: Twin, *, holds: bool, ended: bool, finding: str) -> Condition:
     return Condition(
         kind="overload",
         subject="",
@@ -105,6 +103,7 @@ def _condition(*, holds: bool, ended: bool, finding: str) -> Condition:
         ended=ended,
         message=f"{finding} Check the water levels, look for an impact or debris in the miter, "
         "and have an engineer decide whether lockages go on.",
+        clear_after=twin.settings.alerts.delay_observations,
         ended_message="The strains have stayed well within their limits since.",
     )
 

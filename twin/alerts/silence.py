@@ -6,6 +6,7 @@ import numpy as np
 
 from schemas.messages import Silence
 from schemas.settings.alerts import AlertSettings
+from schemas.state.alerts import Pause
 from schemas.state.gate import GateState
 from twin.alerts.engine import Condition
 from twin.alerts.words import duration
@@ -17,34 +18,43 @@ _LEAST_USUAL_LIMIT_MS = 26 * HOUR_MS
 _PAUSES_IN_LIMIT = 3
 _SHORTEST_PAUSE_MS = 20 * MINUTE_MS
 _PAUSE_REMEMBERED_MS = 30 * DAY_MS
+_LONG_PAUSE_MS, _BUSY_ROWS = 7 * DAY_MS, 1_500
 _MOST_PAUSES = 16
 # After a start, readings that waited in files or queues have this long to show up.
 _GRACE_MS = 5 * MINUTE_MS
 
-Pauses = list[tuple[int, int]]
 
-
-def note_pauses(pauses: Pauses, previous_ms: int | None, times_ms: Ints) -> Pauses:
-    """Keeps each pause, as (end, length), until a longer one follows or it is forgotten."""
+def note_pauses(state: GateState, previous_ms: int | None, times_ms: Ints) -> list[Pause]:
+    """Keeps each pause until a longer one follows or it is forgotten. `state` has counted these."""
+    pauses, first_row = state.pauses, _rows(state) - len(times_ms)
     if not len(times_ms):
         return pauses
     lengths_ms = np.diff(times_ms, prepend=times_ms[0] if previous_ms is None else previous_ms)
-    long = lengths_ms >= _SHORTEST_PAUSE_MS
-    for end_ms, length_ms in zip(times_ms[long].tolist(), lengths_ms[long].tolist(), strict=True):
-        longer = [one for one in pauses if one[1] > length_ms and _is_recent(one, end_ms)]
-        pauses = [*longer[: _MOST_PAUSES - 1], (end_ms, length_ms)]
+    for row in np.flatnonzero(lengths_ms >= _SHORTEST_PAUSE_MS).tolist():
+        new = Pause(int(lengths_ms[row]), int(times_ms[row]), first_row + row)
+        longer = [
+            one
+            for one in pauses
+            if one.length_ms > new.length_ms and _is_usual(one, new.end_ms, new.row)
+        ]
+        pauses = [*longer[: _MOST_PAUSES - 1], new]
     return pauses
 
 
-def _is_recent(pause: tuple[int, int], now_ms: int) -> bool:
-    end_ms, length_ms = pause
-    return now_ms - end_ms <= max(_PAUSE_REMEMBERED_MS, _PAUSES_IN_LIMIT * length_ms)
+def _rows(state: GateState) -> int:
+    return state.counts.used + state.counts.unusable
+
+
+def _is_usual(pause: Pause, now_ms: int, row: int) -> bool:
+    # A sparse history, or an outage, says nothing of a logger that has been busy since.
+    outgrown = pause.length_ms > _LONG_PAUSE_MS and row - pause.row > _BUSY_ROWS
+    return now_ms - pause.end_ms <= _PAUSE_REMEMBERED_MS and not outgrown
 
 
 def usual_pause_ms(state: GateState) -> int:
     """The longest recent pause between readings. Zero for a gate that logs without a break."""
-    recent = [pause[1] for pause in state.pauses if _is_recent(pause, state.latest_ms or 0)]
-    return max(recent, default=0)
+    now_ms, row = state.latest_ms or 0, _rows(state)
+    return max((one.length_ms for one in state.pauses if _is_usual(one, now_ms, row)), default=0)
 
 
 def silence_limit_ms(limits: AlertSettings, state: GateState) -> int:
