@@ -2,12 +2,15 @@
 
 import logging
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import msgspec
+
 from schemas.dead_letters import Cause
 from schemas.errors import InputError
-from schemas.messages import AlertChange, Estimate, Event, Notice
+from schemas.messages import AlertChange, Estimate, Event, Notice, Silence
 from schemas.settings import Settings
 from schemas.state.gate import GateState
 from services.decoding import decode_message, group_by_gate
@@ -21,6 +24,10 @@ from twin.step import Twin, advance, start
 
 # On a message passed on to its gate's partition: the partition and offset that it came from.
 ORIGIN_HEADER = "gatetwin-origin"
+# On a Silence from a worker's timer. Without it a message can only be readings and events.
+SILENCE_HEADER = "gatetwin-silence"
+
+Run = Readings | Event | Silence
 
 log = logging.getLogger(__name__)
 
@@ -33,17 +40,33 @@ class Message:
     key: bytes | None
     value: bytes | None
     origin_header: bytes | None = None
+    is_silence: bool = False
 
     @classmethod
     def from_record(cls, record: Any, sent_ms: int) -> "Message":
         """From aiokafka's record or Faust's, which differ in the unit of their timestamps."""
-        origin = dict(record.headers or ()).get(ORIGIN_HEADER)
-        return cls(record.partition, record.offset, sent_ms, record.key, record.value, origin)
+        headers = dict(record.headers or ())
+        marks = headers.get(ORIGIN_HEADER), SILENCE_HEADER in headers
+        return cls(record.partition, record.offset, sent_ms, record.key, record.value, *marks)
 
     @property
     def origin(self) -> tuple[int, int] | None:
         found = re.fullmatch(rb"(\d{1,9}):(\d{1,18})", self.origin_header or b"")
         return (int(found[1]), int(found[2])) if found else None
+
+
+@dataclass(frozen=True)
+class RawReadings:
+    """With the gate's newest time before and after them."""
+
+    gate: str
+    readings: Readings
+    before_ms: int | None
+    after_ms: int | None
+
+    @property
+    def values(self) -> int:
+        return self.readings.loads.size + self.readings.strain_ue.size
 
 
 @dataclass
@@ -57,6 +80,11 @@ class Outcome:
     lines: list[str] = field(default_factory=list)
     faults: list[tuple[Cause, str]] = field(default_factory=list)
     forward_to: int | None = None
+    raw: list[RawReadings] = field(default_factory=list)
+
+    @property
+    def readings(self) -> int:
+        return sum(len(raw.readings) for raw in self.raw)
 
 
 class Fleet:
@@ -66,6 +94,7 @@ class Fleet:
         self._settings = settings
         self._partitions = partitions
         self._twins: dict[str, Twin] = {}
+        self._new_states: dict[str, GateState] = {}
 
     def twin(self, gate: str) -> Twin:
         # A failure is not remembered, so a surrogate that appears later is picked up.
@@ -73,11 +102,16 @@ class Fleet:
             self._twins[gate] = load_twin(gate, self._settings.gates[gate])
         return self._twins[gate]
 
+    def new_state(self, gate: str) -> GateState:
+        if gate not in self._new_states:
+            self._new_states[gate] = start(self.twin(gate))
+        return self._new_states[gate]
+
     def work_out(self, message: Message, ledger: Ledger) -> Outcome:
         outcome = Outcome()
         cause: Cause = "undecodable"
         try:
-            runs = group_by_gate(decode_message(message.value or b""))
+            runs = _decode(message)
             if not runs:
                 return outcome
             cause = "key"
@@ -112,11 +146,26 @@ class Fleet:
         return outcome
 
 
-def _apply(twin: Twin, state: GateState, run: Readings | Event, outcome: Outcome) -> GateState:
+def _decode(message: Message) -> Sequence[tuple[str, Run]]:
+    if not message.is_silence:
+        return group_by_gate(decode_message(message.value or b""))
+    try:
+        silence = msgspec.json.decode(message.value or b"", type=Silence)
+    except msgspec.DecodeError as error:
+        raise InputError(
+            f"The message has the header {SILENCE_HEADER}, but is no silence: {error}. "
+            "Only workers may set that header."
+        ) from None
+    return [(silence.gate, silence)]
+
+
+def _apply(twin: Twin, state: GateState, run: Run, outcome: Outcome) -> GateState:
     step = advance(twin, state, run)
     lines = points.estimate_lines(step.estimates) + points.alert_lines(step.alerts)
     if isinstance(run, Readings):
-        lines += points.load_lines(twin.gate, run, state.latest_ms, step.state.latest_ms)
+        outcome.raw.append(RawReadings(twin.gate, run, state.latest_ms, step.state.latest_ms))
+    elif isinstance(run, Event):
+        lines += points.event_lines([run])
     outcome.lines += lines
     outcome.estimates += step.estimates
     outcome.alerts += step.alerts
@@ -140,7 +189,9 @@ def _keyed_gate(key: bytes | None, gates: set[str]) -> str:
     )
 
 
-def _describe(run: Readings | Event) -> str:
+def _describe(run: Run) -> str:
+    if isinstance(run, Silence):
+        return "the silence"
     return f"the {run.event} event" if isinstance(run, Event) else f"{len(run)} reading(s)"
 
 

@@ -30,12 +30,14 @@ class Topics:
     dead_letters: str
     changelog: str
     positions: str
+    status: str
+    alert_records: str
 
     @classmethod
     def named(cls, prefix: str) -> "Topics":
         changelog = f"{STATE_TABLE}-changelog"
         endings = ("readings", "estimates", "alerts", "dead-letters", changelog, "positions")
-        return cls(*(f"{prefix}-{ending}" for ending in endings))
+        return cls(*(f"{prefix}-{ending}" for ending in (*endings, "status", "alert-records")))
 
 
 def home_partition(gate: str, partitions: int) -> int:
@@ -110,12 +112,16 @@ async def _create(
         topics.dead_letters: kept | large,
         topics.changelog: compacted | large,
         topics.positions: compacted | large,
+        topics.status: compacted | large,
+        topics.alert_records: compacted,
     }
+    # Whoever reads one of these reads all of it, and in one order.
+    single = (topics.positions, topics.status, topics.alert_records)
     answer = await admin.create_topics(
         [
             NewTopic(
                 name,
-                1 if name == topics.positions else partitions,
+                1 if name in single else partitions,
                 replicas,
                 topic_configs=configs.get(name, kept),
             )

@@ -9,6 +9,7 @@ import asyncio
 import logging
 import os
 import signal
+import socket
 import tempfile
 import time
 from collections.abc import AsyncIterator, Iterable, Iterator
@@ -27,6 +28,7 @@ from services.fleet.ledger import Ledger
 from services.fleet.outcome import Fleet, Message
 from services.fleet.outputs import Abandoned, Outputs
 from services.fleet.producer import close_producer, open_producer
+from services.fleet.sidelines import Sidelines
 from services.fleet.topics import LARGEST_RECORD_BYTES, STATE_TABLE, Topics, ensure_topics, reaching
 from services.influx.database import Database, Unavailable
 
@@ -36,12 +38,14 @@ SWEEP_S = 5
 log = logging.getLogger(__name__)
 
 
-def run_worker(settings: Settings, *, accept_loss: bool = False) -> None:
-    """Works until SIGTERM or Ctrl-C."""
-    asyncio.run(_serve(settings, accept_loss))
+def run_worker(
+    settings: Settings, *, accept_loss: bool = False, listener: socket.socket | None = None
+) -> None:
+    """Works until SIGTERM or Ctrl-C. /healthz and /metrics are served on the `listener`."""
+    asyncio.run(_serve(settings, accept_loss, listener))
 
 
-async def _serve(settings: Settings, accept_loss: bool) -> None:
+async def _serve(settings: Settings, accept_loss: bool, listener: socket.socket | None) -> None:
     kafka = settings.kafka
     asked_to_stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
@@ -72,8 +76,14 @@ async def _serve(settings: Settings, accept_loss: bool) -> None:
         # Faust insists on a folder, even for a table in memory.
         app = _faust_app(kafka, partitions, resources.enter_context(tempfile.TemporaryDirectory()))
         outputs = Outputs(producer, Topics.named(kafka.prefix), database)
-        worker = _Worker(app, partitions, fleet, outputs, backlog)
-        await worker.run(asked_to_stop)
+        sidelines = Sidelines(settings, partitions, fleet, backlog)
+        if listener is not None:
+            from services.fleet.health import serve_health
+
+            serve_health(listener, sidelines)
+        worker = _Worker(app, partitions, fleet, outputs, backlog, sidelines)
+        async with sidelines.running(worker.ledgers):
+            await worker.run(asked_to_stop)
     log.info("Stopped")
 
 
@@ -120,16 +130,24 @@ class _FaustTable:
 
 class _Worker:
     def __init__(
-        self, app: faust.App, partitions: int, fleet: Fleet, outputs: Outputs, backlog: Backlog
+        self,
+        app: faust.App,
+        partitions: int,
+        fleet: Fleet,
+        outputs: Outputs,
+        backlog: Backlog,
+        sidelines: Sidelines,
     ) -> None:
         self._app = app
         self._partitions = partitions
         self._fleet = fleet
         self._outputs = outputs
         self._backlog = backlog
+        self._sidelines = sidelines
         self._topic = Topics.named(app.conf.id).readings
         self._table = _FaustTable(app.Table(STATE_TABLE, key_type=bytes, value_type=bytes))
         self._ledgers: dict[int, Ledger] = {}
+        self._taken_over: dict[int, Ledger] | None = None
         self._stopping = False
         self._idle = True
         self._confirmed_s = 0.0
@@ -156,6 +174,10 @@ class _Worker:
         app.agent(app.topic(self._topic, key_type=bytes, value_type=bytes))(twins)
         app.on_partitions_revoked.connect(revoked)
         app.on_rebalance_complete.connect(recovered)
+
+    def ledgers(self) -> dict[int, Ledger] | None:
+        """None while partitions are changing hands."""
+        return self._ledgers if self._ledgers is self._taken_over else None
 
     async def run(self, asked_to_stop: asyncio.Event) -> None:
         async def live() -> None:
@@ -193,6 +215,8 @@ class _Worker:
             await self._skip_expired(partition, ledger)
         # Faust goes on from the committed offsets.
         await self._commit()
+        self._taken_over = self._ledgers
+        self._sidelines.watch.take_over(self._ledgers)
         log.info("Ready, with %d of the %d partitions", len(own), self._partitions)
 
     async def _commit(self) -> bool:
@@ -258,6 +282,7 @@ class _Worker:
             await ledger.pass_over(message.offset)
         else:
             await ledger.store(message.offset, outcome.gate, outcome.state, message.origin)
+        await self._sidelines.note(message, outcome)
 
     async def _require_ownership(self) -> None:
         """After a long stall the partitions may be another worker's, whose records must stand.

@@ -17,6 +17,11 @@ def worker(
     accept_loss: Annotated[
         bool, typer.Option("--accept-loss", help="Go on when unread messages have expired.")
     ] = False,
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65_535, help="Serve /healthz and /metrics here. 0: any free port."),
+    ] = None,
+    host: Annotated[str, typer.Option(help="The address for --port.")] = "127.0.0.1",
     verbose: Annotated[
         bool, typer.Option("--verbose", help="Log what Faust and the Kafka client do.")
     ] = False,
@@ -29,5 +34,10 @@ def worker(
     settings = load_settings(config)
     if not settings.gates:
         raise InputError(f"{config}: there is no gate to work on. Add a [gates.NAME] table.")
+    listener = None
+    if port is not None:
+        from services.web.server import listen
+
+        listener = listen(host, port)
     start_logging(verbose)
-    run_worker(settings, accept_loss=accept_loss)
+    run_worker(settings, accept_loss=accept_loss, listener=listener)

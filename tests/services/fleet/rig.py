@@ -78,6 +78,7 @@ def flat(estimate):
     for name in ("gap_cm", "b_ratio", "rul_years", "rating", "failure_probability"):
         row |= {f"{name}_{part}": value for part, value in estimate[name].items()}
     row |= {f"weight_{name}": share for name, share in estimate["prognosis_weights"].items()}
+    row |= {f"load_{name}": value for name, value in estimate["loads"].items()}
     for name in ("forecast", "b_ratio_evidence"):
         row[name] = msgspec.json.encode(estimate[name]).decode()
     return row | {
@@ -262,7 +263,8 @@ class Site:
             process.kill()
             print(process.log)
         self.admin(lambda admin: admin.delete_topics(list(astuple(self.topics))))
-        self.query(f'DROP DATABASE "{self.name}"')
+        for bucket in (self.name, self.settings.influxdb.recent_bucket):
+            self.query(f'DROP DATABASE "{bucket}"')
 
 
 @contextmanager

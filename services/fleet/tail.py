@@ -1,0 +1,65 @@
+"""Follows whole topics outside any consumer group, and notices when Kafka falls silent."""
+
+import time
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
+
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+
+from schemas.settings.fleet import KafkaSettings
+from services.fleet.topics import reaching
+
+# A consumer waits for a dead broker without a word, so it is asked a question this often.
+PROBE_S = 2.0
+PATIENCE_S = 10.0
+_MOST_RECORDS = 1_000
+
+
+def patience_s(kafka: KafkaSettings) -> float:
+    """How long Kafka may take to answer before it counts as away."""
+    return min(kafka.timeout_s, PATIENCE_S)
+
+
+class Tail:
+    def __init__(self, kafka: KafkaSettings, consumer: AIOKafkaConsumer) -> None:
+        self._kafka = kafka
+        self._consumer = consumer
+        self._ends: dict[TopicPartition, int] = {}
+        self._probed_s = -PROBE_S
+        # Whether all that the topics held at the start has been given out.
+        self.level = False
+
+    async def next(self) -> list[ConsumerRecord]:
+        """Returns within a moment, perhaps with nothing. InputError when Kafka is away."""
+        consumer = self._consumer
+        async with reaching(self._kafka, patience_s(self._kafka)):
+            if not self._ends or time.monotonic() - self._probed_s > PROBE_S:
+                ends = await consumer.end_offsets(list(consumer.assignment()))
+                self._ends, self._probed_s = self._ends or ends, time.monotonic()
+            wait_ms = 500 if self.level else 50
+            batches = await consumer.getmany(timeout_ms=wait_ms, max_records=_MOST_RECORDS)
+            self.level = self.level or all(
+                [await consumer.position(where) >= end for where, end in self._ends.items()]
+            )
+        return [record for batch in batches.values() for record in batch]
+
+
+@asynccontextmanager
+async def tail(
+    kafka: KafkaSettings, topic: str, offsets: Mapping[int, int] | None = None
+) -> AsyncIterator[Tail]:
+    """From each partition's offset, or from its oldest record if Kafka lacks that offset."""
+    consumer = AIOKafkaConsumer(
+        bootstrap_servers=kafka.addresses, client_id="gatetwin", auto_offset_reset="earliest"
+    )
+    try:
+        async with reaching(kafka, patience_s(kafka)):
+            await consumer.start()
+            starts = {TopicPartition(topic, p): at for p, at in (offsets or {0: 0}).items()}
+            consumer.assign(list(starts))
+            for where, offset in starts.items():
+                if offset:
+                    consumer.seek(where, offset)
+        yield Tail(kafka, consumer)
+    finally:
+        await consumer.stop()
