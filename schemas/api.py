@@ -44,8 +44,15 @@ class AuditQuery(PageQuery):
     gate: GateId | None = None
 
 
-class Health(Struct, frozen=True):
-    status: Literal["ok"] = "ok"
+class FleetQuery(Struct):
+    # Leaves out the estimates' long lists: the forecast, the evidence and each gauge's values.
+    brief: bool = False
+
+
+class Health(Struct, frozen=True, omit_defaults=True):
+    status: Literal["ok"]
+    # As in About.
+    problems: list[str] = []
 
 
 class Receipt(ReadingCounts, frozen=True, kw_only=True):
@@ -69,13 +76,17 @@ class Refusal(Struct, frozen=True):
 
 
 class About(Struct, frozen=True, kw_only=True):
-    """What holds for the whole service."""
+    """What holds for the whole service at present."""
 
     gatetwin: str
     simulated: bool
     stale_after_minutes: float
     mode: Literal["embedded", "fleet"] = "embedded"
     longest_shelf_days: float | None = None
+    # What to watch for in the demo.
+    story: list[str] = []
+    # Troubles that a restart would not mend, such as notifications that cannot be delivered.
+    problems: list[str] = []
     version: Literal[1] = 1
 
 

@@ -73,6 +73,6 @@ class AuditEntry(Struct, frozen=True, kw_only=True):
     # What the person wrote, or the twin's message.
     comment: str = ""
     until: Instant | None = None
-    # Taken over from a database older than the trail, at `time`. Nobody is notified of it.
+    # Taken over at `time` from an older database or another store. Nobody is notified of it.
     imported: bool = False
     version: Literal[1] = 1

@@ -70,13 +70,23 @@ class Book:
             self._writer.close()
 
     def record(
-        self, changes: Iterable[AlertChange], within: sqlite3.Connection | None = None
+        self,
+        changes: Iterable[AlertChange],
+        within: sqlite3.Connection | None = None,
+        *,
+        imported: bool = False,
     ) -> list[AlertRecord]:
-        """Returns the records that changed. `within` is a connection with a transaction begun."""
-        if within is not None:
-            return Pages(within, self.clock()).enter(changes)
-        with self._transaction() as pages:
+        """Returns the records that changed. `within` is a connection with a transaction begun.
+
+        Changes that are `imported` are history, and no news.
+        """
+        with self._transaction(within, imported=imported) as pages:
             return pages.enter(changes)
+
+    def restore(self, record: AlertRecord, within: sqlite3.Connection | None = None) -> None:
+        """Imports a published record after the file was lost. Once is the same as many times."""
+        with self._transaction(within, imported=True) as pages:
+            pages.restore(record)
 
     def expire(self) -> list[AlertRecord]:
         """Audits the shelvings that ran out. Call it every second or so: it seldom writes."""
@@ -186,11 +196,16 @@ class Book:
             yield Pages(self._reader, self.clock())
 
     @contextmanager
-    def _transaction(self) -> Iterator[Pages]:
+    def _transaction(
+        self, within: sqlite3.Connection | None = None, *, imported: bool = False
+    ) -> Iterator[Pages]:
+        if within is not None:
+            yield Pages(within, self.clock(), imported=imported)
+            return
         with self._writing, _or_unavailable("written"):
             self._writer.execute("BEGIN IMMEDIATE")
             with self._writer:
-                yield Pages(self._writer, self.clock())
+                yield Pages(self._writer, self.clock(), imported=imported)
 
     @contextmanager
     def _acting_on(self, alert: str) -> Iterator[tuple[Pages, AlertRecord]]:

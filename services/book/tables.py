@@ -4,6 +4,7 @@ import sqlite3
 from collections.abc import Iterable
 
 import msgspec
+from msgspec.structs import replace
 
 from schemas.lifecycle import Action, AlertRecord, AuditEntry
 from schemas.messages import AlertChange
@@ -62,8 +63,10 @@ class Pages:
 
     def expire(self) -> list[AlertRecord]:
         back = [lifecycle.at(record, self.now_ms) for record in self.overdue()]
+        # It is news even in the midst of an import.
+        news = Pages(self._connection, self.now_ms)
         for record in back:
-            self.write(record, "unshelved", comment="The shelving ran out.")
+            news.write(record, "unshelved", comment="The shelving ran out.")
         return back
 
     def enter(self, changes: Iterable[AlertChange]) -> list[AlertRecord]:
@@ -82,6 +85,20 @@ class Pages:
                 self.write(record, "shelved", record.shelved.by, record.shelved.comment)
             changed[record.id] = record
         return list(changed.values())
+
+    def restore(self, copy: AlertRecord) -> None:
+        """Takes over a record from elsewhere. What people did to it here counts for more."""
+        self.enter(lifecycle.changes_of(copy))
+        record = self.find(copy.id)
+        query = "SELECT 1 FROM audit WHERE alert = ? AND action NOT IN ('raised', 'cleared')"
+        if record is None or self._connection.execute(query, (copy.id,)).fetchone():
+            return
+        record = replace(record, acknowledged=copy.acknowledged, shelved=copy.shelved)
+        record = lifecycle.at(record, self.now_ms)
+        if record.acknowledged is not None:
+            self.write(record, "acknowledged", record.acknowledged.by, record.acknowledged.comment)
+        if record.shelved is not None:
+            self.write(record, "shelved", record.shelved.by, record.shelved.comment)
 
     def write(self, record: AlertRecord, action: Action, by: str = "", comment: str = "") -> None:
         """Stores the record, and says in the audit trail why it changed."""

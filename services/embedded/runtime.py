@@ -10,23 +10,26 @@ from msgspec.structs import asdict, replace
 
 from schemas.api import Feed, GateStatus, Receipt
 from schemas.errors import InputError
-from schemas.messages import Estimate, Event, ReadingCounts
+from schemas.messages import Estimate, Event, ReadingCounts, Silence
 from schemas.state.gate import GateState
+from services.book.book import Book
 from services.decoding import decode_message, group_by_gate
 from services.embedded.store import Store
 from services.web.ports import Unavailable
+from twin.alerts.silence import SilenceTimer
 from twin.readings import Readings
+from twin.status import status_of
 from twin.step import Step, Twin, advance, start
-from twin.times import from_ms
 
-Arrivals = Sequence[tuple[str, Readings | Event]]
+Arrivals = Sequence[tuple[str, Readings | Event | Silence]]
 
 
 class Runtime:
     """Work is done in the order it was handed in. Memory changes only after the disk has."""
 
-    def __init__(self, store: Store, twins: Mapping[str, Twin]) -> None:
+    def __init__(self, store: Store, twins: Mapping[str, Twin], book: Book) -> None:
         self._store = store
+        self.book = book
         self._twins = twins
         self._states = {gate: self._restore(gate) for gate in twins}
         self._statuses = {
@@ -34,6 +37,11 @@ class Runtime:
             for gate, state in self._states.items()
         }
         self._feeds = dict.fromkeys(twins, Feed())
+        started_ms = book.clock()
+        self._timers = {
+            gate: SilenceTimer(gate, twins[gate].settings.alerts, started_ms, state.latest_ms)
+            for gate, state in self._states.items()
+        }
         self._thread = ThreadPoolExecutor(max_workers=1, thread_name_prefix="twins")
         # Why the latest write failed. None once one succeeds.
         self.failure: str | None = None
@@ -46,6 +54,10 @@ class Runtime:
     def feed(self, arrivals: Arrivals, positions: Mapping[str, bytes] | None = None) -> Receipt:
         """Blocks until stored, with the gates' `positions` in their files."""
         return self._thread.submit(self._take, arrivals, positions or {}).result()
+
+    def check_silence(self) -> Future[Receipt]:
+        """Takes its turn behind the readings that wait, so that they are not taken for silence."""
+        return self._thread.submit(lambda: self._take(self._silences(), {}))
 
     def position(self, gate: str) -> bytes | None:
         return self._thread.submit(self._store.position, gate).result()
@@ -70,6 +82,15 @@ class Runtime:
         advance(twin, state, Readings.from_messages([]))
         return state
 
+    def _silences(self) -> Arrivals:
+        now_ms = self.book.clock()
+        return [
+            (gate, silence)
+            for gate, timer in self._timers.items()
+            if not self._feeds[gate].catching_up
+            and (silence := timer.check(self._states[gate], now_ms))
+        ]
+
     def _take(self, arrivals: Arrivals, positions: Mapping[str, bytes]) -> Receipt:
         for gate, _ in arrivals:
             self._require_known(gate)
@@ -81,9 +102,8 @@ class Runtime:
             steps.append((gate, step))
         self._write(arrivals, steps, states, positions)
 
-        newest = {gate: step.estimates[-1] for gate, step in steps if step.estimates}
         changed = {
-            gate: _status(self._twins[gate], state, newest.get(gate, self._statuses[gate].estimate))
+            gate: _status(self._twins[gate], state, self._statuses[gate].estimate)
             for gate, state in states.items()
         }
         outcomes: Counter[str] = Counter()
@@ -114,9 +134,12 @@ class Runtime:
         try:
             with self._store.transaction():
                 for gate, arrival in arrivals:
-                    self._store.add_arrival(gate, arrival)
+                    # The arrivals can be posted again, which a silence cannot.
+                    if not isinstance(arrival, Silence):
+                        self._store.add_arrival(gate, arrival)
                 for gate, step in steps:
                     self._store.add_results(gate, step)
+                    self._store.add_to_book(self.book, step.alerts)
                 for gate, state in states.items():
                     self._store.set_state(gate, state)
                 for gate, position in positions.items():
@@ -139,13 +162,6 @@ class Runtime:
             )
 
 
-def _status(twin: Twin, state: GateState, estimate: Estimate | None) -> GateStatus:
-    return GateStatus(
-        gate=twin.gate,
-        estimate=estimate,
-        alerts=state.alerts.active,
-        notice=state.notice,
-        latest_reading=None if state.latest_ms is None else from_ms(state.latest_ms),
-        counts=state.counts,
-        rating_limits_cm=list(twin.scale.limits_cm),
-    )
+def _status(twin: Twin, state: GateState, stored: Estimate | None) -> GateStatus:
+    """A state from a database of format 1 lacks its estimate, until the next one is made."""
+    return replace(status_of(twin, state), estimate=state.estimate or stored)

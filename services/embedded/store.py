@@ -2,15 +2,16 @@
 
 import sqlite3
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import msgspec
 import numpy as np
 
-from schemas.messages import LOAD_NAMES, Estimate, Event
+from schemas.messages import LOAD_NAMES, AlertChange, Estimate, Event
 from schemas.state.codec import decode_state, encode_state
 from schemas.state.gate import GateState
+from services.book.book import Book
 from twin.readings import Readings
 from twin.step import Step
 from twin.times import to_ms
@@ -48,6 +49,10 @@ class Store:
         )
         insert("INSERT INTO alerts VALUES (NULL, ?, ?)", [(gate, _json(a)) for a in step.alerts])
         insert("INSERT INTO notices VALUES (NULL, ?, ?)", [(gate, _json(n)) for n in step.notices])
+
+    def add_to_book(self, book: Book, changes: Sequence[AlertChange]) -> None:
+        if changes:
+            book.record(changes, within=self._connection)
 
     def set_state(self, gate: str, state: GateState) -> None:
         # An update in place lets SQLite skip the pages that did not change.

@@ -1,9 +1,11 @@
 """The page's read side: the present from memory, the past from the database."""
 
 import sqlite3
+from collections.abc import Callable
 from pathlib import Path
 
 import msgspec
+from msgspec.structs import replace
 
 from schemas.api import About, EstimatePage, GateStatus, MessagePage, Trend, TrendPoint
 from schemas.messages import AlertChange, Estimate, Event, Notice, Reading
@@ -17,13 +19,20 @@ _SPAN = "FROM estimates WHERE gate = :gate AND time_ms BETWEEN :since AND :until
 class EmbeddedView:
     """Never waits for the twins."""
 
-    def __init__(self, runtime: Runtime, database: Path, about: About) -> None:
+    def __init__(
+        self,
+        runtime: Runtime,
+        database: Path,
+        about: About,
+        problems: Callable[[], list[str]] = list,
+    ) -> None:
         self._runtime = runtime
         self._database = database
         self._about = about
+        self._problems = problems
 
     def about(self) -> About:
-        return self._about
+        return replace(self._about, problems=self._problems())
 
     def gates(self) -> list[GateStatus]:
         return self._runtime.statuses()

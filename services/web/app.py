@@ -17,16 +17,16 @@ from starlette.responses import FileResponse, Response
 from starlette.routing import BaseRoute, Mount, Route
 from starlette.staticfiles import StaticFiles
 
-from schemas.api import GateStatus, Health, ListQuery, PageQuery, SpanQuery
+from schemas.api import FleetQuery, GateStatus, Health, ListQuery, PageQuery, SpanQuery
 from schemas.errors import InputError
 from services.book.book import Book
 from services.decoding import MAX_MESSAGE_BYTES
 from services.web.alerts import alert_routes
 from services.web.answers import answer, refuse
-from services.web.fleet import summarise
+from services.web.fleet import in_brief, summarise
 from services.web.guard import Guard
 from services.web.metrics import build_registry
-from services.web.ports import FleetView, Intake, Unavailable
+from services.web.ports import FleetView, Intake, NotOffered, Unavailable
 from services.web.reading import read_body, read_query
 from twin.times import to_ms
 
@@ -57,7 +57,7 @@ def build_app(
         Route("/metrics", reader.metrics),
         Route("/api/about", lambda request: answer(view.about())),
         Route("/api/fleet", lambda request: answer(summarise(view.gates()))),
-        Route("/api/gates", lambda request: answer(view.gates())),
+        Route("/api/gates", reader.gates),
         Route("/api/gates/{gate}", lambda request: answer(reader.named(request))),
         Route("/api/gates/{gate}/estimates", reader.of_gate(view.estimates, PageQuery)),
         Route("/api/gates/{gate}/readings", reader.of_gate(view.messages, PageQuery)),
@@ -74,7 +74,12 @@ def build_app(
         routes.append(
             Route("/api/gates/{gate}/leaf", lambda req: answer(leaf(reader.named(req).gate)))
         )
-    handlers: dict[Any, Any] = {HTTPException: _refused, Unavailable: _away, Exception: _failed}
+    handlers: dict[Any, Any] = {
+        HTTPException: _refused,
+        Unavailable: _away,
+        NotOffered: _not_offered,
+        Exception: _failed,
+    }
     return Guard(Starlette(routes=routes, exception_handlers=handlers), allowed_hosts)
 
 
@@ -87,7 +92,14 @@ class _Reader:
 
     def health(self, request: Request) -> Response:
         failure = self._view.failure()
-        return refuse(503, failure) if failure else answer(Health())
+        if failure:
+            return refuse(503, failure)
+        return answer(Health("ok", self._view.about().problems))
+
+    def gates(self, request: Request) -> Response:
+        brief = read_query(request, FleetQuery).brief
+        gates = self._view.gates()
+        return answer([in_brief(gate) for gate in gates] if brief else gates)
 
     def metrics(self, request: Request) -> Response:
         return Response(generate_latest(self.registry), media_type=CONTENT_TYPE_LATEST)
@@ -164,6 +176,10 @@ async def _refused(request: Request, error: HTTPException) -> Response:
 
 async def _away(request: Request, error: Unavailable) -> Response:
     return refuse(503, str(error), {"retry-after": "10"})
+
+
+async def _not_offered(request: Request, error: NotOffered) -> Response:
+    return refuse(501, str(error))
 
 
 async def _failed(request: Request, error: Exception) -> Response:

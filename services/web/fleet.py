@@ -2,8 +2,20 @@
 
 from collections.abc import Iterable
 
+from msgspec.structs import replace
+
 from schemas.api import FleetSummary, GateStatus
 from twin.ratings.b_ratio import B_RATIOS, b_ratio_spread, pool
+
+
+def in_brief(gate: GateStatus) -> GateStatus:
+    """Without the long lists, which a list of many gates does not show."""
+    if gate.estimate is None:
+        return gate
+    estimate = replace(
+        gate.estimate, forecast=None, b_ratio_evidence=[], residuals_ue={}, strains_ue={}
+    )
+    return replace(gate, estimate=estimate)
 
 
 def summarise(gates: Iterable[GateStatus]) -> FleetSummary:

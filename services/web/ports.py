@@ -43,4 +43,8 @@ class Intake(Protocol):
 
 
 class Unavailable(Exception):
-    """A sound message could not be stored, and may be sent again."""
+    """A sound request could not be met at present, and may be sent again."""
+
+
+class NotOffered(Exception):
+    """This mode of the service does not keep what was asked for."""

@@ -82,6 +82,24 @@ def follow(record: AlertRecord | None, change: AlertChange, now_ms: int) -> Aler
     return at(replace(record, cleared=change.time, cleared_message=change.message), now_ms)
 
 
+def changes_of(record: AlertRecord) -> list[AlertChange]:
+    """What the twin has said of the alert."""
+    raised = AlertChange(
+        id=record.id,
+        gate=record.gate,
+        time=record.raised,
+        kind=record.kind,
+        subject=record.subject,
+        state="raised",
+        severity=record.severity,
+        message=record.message,
+    )
+    if record.cleared is None:
+        return [raised]
+    cleared = replace(raised, time=record.cleared, state="cleared", message=record.cleared_message)
+    return [raised, cleared]
+
+
 def cover(record: AlertRecord, earlier: Iterable[AlertRecord], now_ms: int) -> AlertRecord:
     """A new alert takes over the shelving of the same one before it, unless it is worse."""
     for other in earlier:

@@ -41,4 +41,6 @@ def serve(
         server = replace(settings.server, host=host or settings.server.host)
         with listen(server.host, server.port if port is None else port) as listener:
             twins = {gate: load_twin(gate, own) for gate, own in settings.gates.items()}
-            run_service(listener, server, twins, Watcher(twins).run)
+            run_service(
+                listener, server, twins, Watcher(twins).run, notifications=settings.notifications
+            )

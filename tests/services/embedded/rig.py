@@ -15,6 +15,7 @@ from starlette.testclient import TestClient
 
 from schemas.api import About
 from schemas.messages import Event
+from services.book.book import Book, wall_clock_ms
 from services.embedded.database import open_database
 from services.embedded.runtime import Runtime
 from services.embedded.store import Store
@@ -103,14 +104,18 @@ class Service:
     def __init__(self, path, connection, runtime):
         self.connection, self.runtime = connection, runtime
         about = About(gatetwin="0", simulated=True, stale_after_minutes=60)
-        app = build_app(EmbeddedView(runtime, path, about), runtime)
+        app = build_app(EmbeddedView(runtime, path, about), runtime, book=runtime.book)
         self.client = TestClient(app, base_url="http://127.0.0.1")
 
 
 @contextmanager
-def in_process(path, twins=None):
+def in_process(path, twins=None, clock=wall_clock_ms):
     twins = twins or {gate: twin_of(gate) for gate in GATES}
-    with open_database(path) as connection, closing(Runtime(Store(connection), twins)) as runtime:
+    with (
+        open_database(path) as connection,
+        closing(Book(path, clock)) as book,
+        closing(Runtime(Store(connection), twins, book)) as runtime,
+    ):
         yield Service(path, connection, runtime)
 
 
