@@ -4,8 +4,13 @@ from typing import Any
 
 import msgspec
 
+from schemas.api import GateStatus
 from schemas.dead_letters import DeadLetter
+from schemas.heartbeat import Heartbeat
+from schemas.leaf import LeafDrawing
+from schemas.lifecycle import AlertRecord, AuditEntry
 from schemas.messages import AlertChange, Estimate, Event, Notice, Reading
+from schemas.notifications import Notification
 from schemas.settings import Settings
 
 FORMATS: dict[str, type] = {
@@ -14,6 +19,12 @@ FORMATS: dict[str, type] = {
     "estimate": Estimate,
     "alert": AlertChange,
     "notice": Notice,
+    "alert-record": AlertRecord,
+    "audit-entry": AuditEntry,
+    "notification": Notification,
+    "status": GateStatus,
+    "heartbeat": Heartbeat,
+    "leaf": LeafDrawing,
     "dead-letter": DeadLetter,
     "settings": Settings,
 }

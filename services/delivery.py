@@ -21,7 +21,7 @@ def deliver(settings: Settings, event: Event, to: str) -> None:
         from services.simulation.posting import post, readings_url
 
         post(
-            readings_url(to if "://" in to else _own_server(settings)),
+            readings_url(to if "://" in to else own_server(settings)),
             [(event.gate, event)],
             on_notice=warn,
         )
@@ -34,6 +34,6 @@ def deliver(settings: Settings, event: Event, to: str) -> None:
         )
 
 
-def _own_server(settings: Settings) -> str:
+def own_server(settings: Settings) -> str:
     host = _ANY_ADDRESS.get(settings.server.host, settings.server.host)
     return f"http://{f'[{host}]' if ':' in host else host}:{settings.server.port}"

@@ -19,6 +19,7 @@ from starlette.staticfiles import StaticFiles
 
 from schemas.api import FleetQuery, GateStatus, Health, ListQuery, PageQuery, SpanQuery
 from schemas.errors import InputError
+from schemas.openapi import openapi
 from services.book.book import Book
 from services.decoding import MAX_MESSAGE_BYTES
 from services.web.alerts import alert_routes
@@ -74,6 +75,9 @@ def build_app(
         routes.append(
             Route("/api/gates/{gate}/leaf", lambda req: answer(leaf(reader.named(req).gate)))
         )
+    paths = [route.path for route in routes if isinstance(route, Route)]
+    served = [*paths, "/static/{file}", "/api/openapi.json"]
+    routes.append(Route("/api/openapi.json", lambda request: answer(openapi(served))))
     handlers: dict[Any, Any] = {
         HTTPException: _refused,
         Unavailable: _away,

@@ -29,7 +29,7 @@ class Guard:
     """`allowed_hosts` are names to accept besides loopback ones; None accepts any."""
 
     def __init__(self, app: ASGIApp, allowed_hosts: Collection[str] | None) -> None:
-        self._app = app
+        self.app = app
         self._allowed = None if allowed_hosts is None else set(map(_name, allowed_hosts))
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -39,7 +39,7 @@ class Guard:
             await send(message)
 
         objection = self._objection(Headers(scope=scope)) if scope["type"] == "http" else None
-        app = refuse(403, objection) if objection else self._app
+        app = refuse(403, objection) if objection else self.app
         await app(scope, receive, send_with_headers)
 
     def _objection(self, headers: Headers) -> str | None:

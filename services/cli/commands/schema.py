@@ -9,12 +9,17 @@ from schemas.catalogue import FORMATS, json_schema
 from schemas.errors import InputError
 
 
+_NAMES = ", ".join([*FORMATS, "openapi"])
+
+
 def register(app: typer.Typer) -> None:
     app.command()(schema)
 
 
-def schema(name: Annotated[str, typer.Argument(help=f"One of {', '.join(FORMATS)}.")]) -> None:
-    """Print the JSON Schema of a message or of the settings."""
-    if name not in FORMATS:
-        raise InputError(f"There is no format {name!r}. Choose from {', '.join(FORMATS)}.")
-    print(json.dumps(json_schema(name), indent=2))
+def schema(name: Annotated[str, typer.Argument(help=f"One of {_NAMES}.")]) -> None:
+    """Print the JSON Schema of a message or of the settings, or the HTTP API's description."""
+    from schemas.openapi import openapi
+
+    if name not in FORMATS and name != "openapi":
+        raise InputError(f"There is no format {name!r}. Choose from {_NAMES}.")
+    print(json.dumps(openapi() if name == "openapi" else json_schema(name), indent=2))
