@@ -1,85 +1,127 @@
-"""The dashboards. `python -m services.grafana.dashboards FOLDER` writes them as JSON."""
+"""The dashboards. They show what the twin decided, and have no threshold of their own."""
 
-import sys
-from pathlib import Path
+import json
 
-from grafana_foundation_sdk.builders import common, dashboard
+from grafana_foundation_sdk.builders import dashboard
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
-from grafana_foundation_sdk.models.dashboard import DashboardCursorSync, VariableRefresh
+from grafana_foundation_sdk.models.common import GraphDrawStyle
+from grafana_foundation_sdk.models.dashboard import DashboardCursorSync, DashboardLinkType
 
-from schemas.messages import RATINGS
-from services.grafana.panels import DATA_SOURCE, band, listing, shares, trend
-from twin.prognosis.ensemble import PRIOR_WEIGHTS
+from services.grafana import panels
+from services.grafana.gate import fill_gate
+from services.grafana.queries import (
+    RECENT,
+    Query,
+    active_alerts,
+    gate_states,
+    over_time,
+    partition_states,
+)
+from services.grafana.style import GATE_STATES, PARTITION_STATES, Json
 
-# These two ignore the time picker: a gate must not drop out of view because it fell silent.
-LATEST_ESTIMATES = (
-    'SELECT "gap_cm_p50" AS "Gap (cm)", "rul_years_p50" AS "Life (years)", '
-    '"rul_years_p05" AS "Life, 5% (years)", "maintain_in_years" AS "Maintain in (years)", '
-    '100 * "failure_probability_within_5_years" AS "Fails within 5 years (%)", '
-    '"alerts" AS "Alerts", "excluded_gauges" AS "Excluded gauges", "caveats" AS "Caveats" '
-    'FROM "estimate" GROUP BY "gate" ORDER BY time DESC LIMIT 1'
-)
-ACTIVE_ALERTS = (
-    'SELECT "severity", "message" FROM (SELECT last("state") AS "state", "severity", "message" '
-    'FROM "alert" GROUP BY "gate", "kind", "id") WHERE "state" = \'raised\' GROUP BY "gate", "kind"'
-)
-ALERT_HISTORY = (
-    'SELECT "kind", "state", "severity", "message" FROM "alert" '
-    'WHERE "gate" =~ /^$gate$/ AND $timeFilter ORDER BY time DESC LIMIT 200'
-)
-NOTICES = (
-    'SELECT "message" FROM "notice" '
-    'WHERE "gate" =~ /^$gate$/ AND $timeFilter ORDER BY time DESC LIMIT 200'
-)
-LONG_LIFE_YEARS = 100
-FAILURE_SPANS = {
-    "failure_probability_within_1_year": "within 1 year",
-    "failure_probability_within_5_years": "within 5 years",
-    "failure_probability_within_10_years": "within 10 years",
-}
+TAG = "gatetwin"
+FLEET, GATE, PIPELINE = "gatetwin-fleet", "gatetwin-gate", "gatetwin-pipeline"
+_ROWS_GATE = "${__data.fields.gate}"
 
 
-def fleet_dashboard() -> dashboard.Dashboard:
-    gates = (
-        dashboard.QueryVariable("gate")
-        .label("Gate")
-        .datasource(DATA_SOURCE)
-        .query('SHOW TAG VALUES FROM "estimate" WITH KEY = "gate"')
-        .refresh(VariableRefresh.ON_TIME_RANGE_CHANGED)
-    )
-    # A young gate's interval runs to centuries, and would flatten all else.
-    life = band("Remaining life", "rul_years", "suffix: years").max(LONG_LIFE_YEARS)
-    by_urgency = common.TableSortByFieldState().display_name("Maintain in (years)")
+def dashboards(page_url: str) -> dict[str, Json]:
+    """Each dashboard by its file's stem. `page_url` is the control room's, as a browser sees it."""
+    alerts_url = f"{page_url}/#/alerts"
+    boards = {
+        "fleet": _fill_fleet(_board("Miter gates", FLEET, alerts_url), alerts_url),
+        "gate": fill_gate(_board("Miter gate", GATE, f"{page_url}/#/gates/$gate")),
+        "pipeline": _fill_pipeline(_board("Pipeline", PIPELINE, alerts_url)),
+    }
+    built = {
+        name: json.loads(JSONEncoder().encode(board.build()), object_hook=_in_plain_sight)
+        for name, board in boards.items()
+    }
+    for board in built.values():
+        for number, panel in enumerate(board["panels"], start=1):
+            panel["id"] = number
+    return built
+
+
+def _in_plain_sight(part: Json) -> Json:
+    """The SDK folds every link and annotation away into a menu."""
+    return {key: value for key, value in part.items() if value != "inControlsMenu"}
+
+
+def _board(title: str, uid: str, acknowledge_url: str) -> dashboard.Dashboard:
+    others = dashboard.DashboardLink("Dashboards").type(DashboardLinkType.DASHBOARDS).tags([TAG])
     return (
-        dashboard.Dashboard("Miter gates")
-        .uid("gatetwin-fleet")
-        .tags(["gatetwin"])
+        dashboard.Dashboard(title)
+        .uid(uid)
+        .tags([TAG])
         .timezone("utc")
-        .time("now-30y", "now")
-        .refresh("1m")
         .tooltip(DashboardCursorSync.CROSSHAIR)
-        .with_variable(gates)
-        .with_row(dashboard.Row("Fleet"))
-        .with_panel(listing("Latest estimates", LATEST_ESTIMATES, "-").sort_by([by_urgency]))
-        .with_panel(listing("Active alerts", ACTIVE_ALERTS, "No alert is active"))
-        .with_row(dashboard.Row("Gate $gate"))
-        .with_panel(band("Quoin gap", "gap_cm", "suffix: cm"))
-        .with_panel(life)
-        .with_panel(trend("Probability of failure", FAILURE_SPANS, "percentunit").max(1))
-        .with_panel(shares("Weights of the methods", "weight", PRIOR_WEIGHTS))
-        .with_panel(shares("Rating probabilities", "rating", RATINGS))
-        .with_panel(trend("Time to maintenance", {"maintain_in_years": "years"}, "suffix: years"))
-        .with_panel(listing("Alert history", ALERT_HISTORY, "No alerts").span(12))
-        .with_panel(listing("Notices", NOTICES, "No notices").span(12))
+        .link(others)
+        .link(panels.link("Acknowledge in the control room", acknowledge_url).target_blank(True))
     )
 
 
-def dashboard_files() -> dict[str, str]:
-    """Each dashboard's JSON, by file name."""
-    encoder = JSONEncoder(sort_keys=True, indent=2)
-    return {"fleet.json": encoder.encode(fleet_dashboard().build()) + "\n"}
+def _fill_fleet(board: dashboard.Dashboard, alerts_url: str) -> dashboard.Dashboard:
+    """It ignores the time picker: a gate must not drop out of view because it fell silent."""
+    details = {
+        "alerts": "Alerts",
+        "latest_reading_ms": "Latest reading",
+        "estimated_ms": "Latest estimate",
+        "rating": "Rating",
+        "gap_cm_p50": "Gap (cm)",
+        "rul_years_p50": "Life (years)",
+        "rul_years_p05": "Life, 5% (years)",
+        "maintain_ms": "Maintain",
+        "excluded_gauges": "Excluded gauges",
+        "notice": "Notice",
+    }
+    ages = [name for field, name in details.items() if field.endswith("_ms")]
+    to_gate = panels.link("Open this gate", f"/d/{GATE}?var-gate={_ROWS_GATE}")
+    to_page = panels.link("Acknowledge or shelve", alerts_url).target_blank(True)
+    wall = panels.tiles("Gates, worst first", Query(RECENT, gate_states({})), GATE_STATES)
+    alerts = panels.state_listing(
+        "Active alerts",
+        Query(RECENT, active_alerts()),
+        GATE_STATES,
+        "None is known",
+        "gate",
+        ["Raised"],
+    )
+    gates = panels.state_listing(
+        "Gates in figures", Query(RECENT, gate_states(details)), GATE_STATES, "-", "gate", ages
+    )
+    return (
+        board.time("now-1h", "now")
+        .timepicker(dashboard.TimePicker().hidden(True))
+        .refresh("10s")
+        .with_panel(wall.data_links([to_gate]).height(8))
+        .with_panel(alerts.data_links([to_page, to_gate]))
+        .with_panel(gates.data_links([to_gate]).height(12))
+    )
 
 
-if __name__ == "__main__":
-    for name, text in dashboard_files().items():
-        Path(sys.argv[1], name).write_text(text, encoding="utf-8")
+def _fill_pipeline(board: dashboard.Dashboard) -> dashboard.Dashboard:
+    def by_partition(title: str, selection: str) -> panels.Panel:
+        text = over_time(selection, "pipeline", where="", by="partition")
+        query = Query(RECENT, text, "time_series", "partition $tag_partition")
+        return panels.chart(title, "short", query).min(0).interval("1m")
+
+    details = {"worker": "Worker", "written_ms": "Latest sample", "lag": "Lag (messages)"}
+    states = Query(RECENT, partition_states({}))
+    partitions = Query(RECENT, partition_states(details))
+    total = Query(RECENT, 'SELECT sum("dead_letters") AS "Value" FROM "pipeline" WHERE $timeFilter')
+    dead_letters = by_partition("Dead letters", 'sum("dead_letters")')
+    for panel in (
+        panels.tiles("Partitions", states, PARTITION_STATES).span(18),
+        panels.figure("Dead letters in this time", total, "Value").span(6),
+        by_partition("Lag: messages that wait", 'max("lag")'),
+        panels.stacked(dead_letters).draw_style(GraphDrawStyle.BARS),
+        panels.stacked(by_partition("Readings a second", 'sum("readings") / sum("seconds")')),
+        panels.stacked(
+            by_partition("Estimates a minute", '60 * sum("estimates") / sum("seconds")')
+        ),
+        panels.state_listing(
+            "Workers", partitions, PARTITION_STATES, panels.NO_DATA, "partition", ["Latest sample"]
+        ).decimals(0),
+    ):
+        board.with_panel(panel)
+    return board.time("now-6h", "now").refresh("30s")

@@ -1,8 +1,10 @@
 """What a twin says, as lines of InfluxDB's protocol.
 
 Every point is stamped with the readings' own time, so writing one again changes nothing.
+Grafana reads a field `annotation` as HTML, so people's words are escaped in it.
 """
 
+import html
 from collections.abc import Iterable
 
 import msgspec
@@ -15,7 +17,7 @@ from services.influx.present import pipeline_lines as pipeline_lines
 from services.influx.present import status_lines as status_lines
 from services.influx.protocol import line, table_lines
 from twin.readings import Readings
-from twin.times import MINUTE_MS, to_ms
+from twin.times import to_ms
 
 # A chamber takes minutes to fill, so one reading in this time still draws a lockage.
 RAW_STEP_MS = 15_000
@@ -86,26 +88,6 @@ def notice_lines(notices: Iterable[Notice]) -> list[str]:
     ]
 
 
-def load_lines(
-    gate: str, readings: Readings, before_ms: int | None, after_ms: int | None
-) -> list[str]:
-    """The loads of each minute's first reading, as these readings moved the gate's clock on."""
-    if after_ms is None:
-        return []
-    fresh = readings.time_ms <= after_ms
-    if before_ms is not None:
-        fresh &= readings.time_ms // MINUTE_MS > before_ms // MINUTE_MS
-    readings = readings[fresh]
-    _, rows = np.unique(readings.time_ms // MINUTE_MS, return_index=True)
-    return [
-        written
-        for time_ms, loads in zip(readings.time_ms[rows], readings.loads[rows], strict=True)
-        for written in line(
-            "load", int(time_ms), {"gate": gate}, dict(zip(LOAD_NAMES, loads, strict=True))
-        )
-    ]
-
-
 def reading_lines(
     gate: str, readings: Readings, before_ms: int | None, after_ms: int | None, oldest_ms: int
 ) -> list[str]:
@@ -137,7 +119,7 @@ def event_lines(events: Iterable[Event]) -> list[str]:
         text = ", ".join(filter(None, [title, *found]))
         fields = {
             "event": event.event,
-            "message": text,
+            "annotation": html.escape(text),
             "json": msgspec.json.encode(event).decode(),
         }
         lines += line("event", to_ms(event.time), {"gate": event.gate}, fields, apart=text)
@@ -158,7 +140,7 @@ def handling_lines(records: Iterable[AlertRecord]) -> list[str]:
                 "id": record.id,
                 "action": action,
                 "by": done.by,
-                "message": f"{done.by} {action} {what}{until}{comment}",
+                "annotation": html.escape(f"{done.by} {action} {what}{until}{comment}"),
             }
             time_ms, tags = to_ms(done.time), {"gate": record.gate}
             lines += line("handling", time_ms, tags, fields, apart=record.id + action)

@@ -20,6 +20,7 @@ RANKS = (
     "normal",
     "shelved",
     "no estimate",
+    "catching up",
     "advisory, acknowledged",
     "advisory",
     "warning, acknowledged",
@@ -36,12 +37,9 @@ def status_lines(now_ms: int, status: GateStatus, records: Mapping[str, AlertRec
     standings = {alert.id: _standing(records.get(alert.id), now_ms) for alert in status.alerts}
     ranks = {alert.id: _rank(alert.severity, standings[alert.id]) for alert in status.alerts}
     alerts = sorted(status.alerts, key=lambda alert: -ranks[alert.id])
-    at_least = (
-        "feed error" if status.feed.errors else "normal" if status.estimate else "no estimate"
-    )
     notices = [*status.feed.errors, *([status.notice.message] if status.notice else [])]
     fields: dict[str, float | str] = {
-        "rank": max([*ranks.values(), RANKS.index(at_least)]),
+        "rank": max([*ranks.values(), RANKS.index(_without_alerts(status))]),
         "alerts": ", ".join(dict.fromkeys(alert.kind.replace("_", " ") for alert in alerts)),
         "lock": status.lock or "",
         "notice": " ".join(notices),
@@ -64,6 +62,9 @@ def status_lines(now_ms: int, status: GateStatus, records: Mapping[str, AlertRec
             severity: sum(a.severity == severity and standings[a.id] != "shelved" for a in its)
             for severity in SEVERITIES
         }
+        # Grafana's rules keep their last value meanwhile, and page nobody about the past.
+        if status.feed.catching_up:
+            of_kind.clear()
         of_kind["rank"] = ranks[its[0].id] if its else 0
         if its:
             of_kind |= _wording(its, standings, records)
@@ -95,6 +96,14 @@ def pipeline_lines(
         "written_ms": now_ms,
     }
     return line("pipeline", now_ms, {"partition": str(partition)}, fields)
+
+
+def _without_alerts(status: GateStatus) -> str:
+    if status.feed.errors:
+        return "feed error"
+    if status.feed.catching_up:
+        return "catching up"
+    return "normal" if status.estimate else "no estimate"
 
 
 def _standing(record: AlertRecord | None, now_ms: int) -> Standing:

@@ -1,8 +1,9 @@
+# Written by `gatetwin grafana write`.
 apiVersion: 1
 providers:
-  - name: gatetwin
-    type: file
-    folder: gatetwin
+  - name: "gatetwin"
+    type: "file"
+    folder: "gatetwin"
     updateIntervalSeconds: 60
     options:
-      path: /etc/grafana/dashboards
+      path: "/etc/grafana/dashboards"
