@@ -51,8 +51,8 @@ def healthy_gate(seed: int, schedule: Schedule, faults: tuple[Fault, ...]) -> Si
 def false_alerts(gate: SimulatedGate, start_ms: int, end_ms: int) -> list[AlertChange]:
     """The timer runs too, as if readings were collected once a day."""
     twin = load_twin(gate.name, gate.settings())
-    state, changes = start(twin), []
-    timer = None
+    state, timer = start(twin), None
+    changes: list[AlertChange] = []
     for now_ms in range(start_ms + DAY_MS, end_ms, DAY_MS):
         for item in gate.record(now_ms - DAY_MS, now_ms):
             step = advance(twin, state, item)

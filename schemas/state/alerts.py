@@ -1,9 +1,15 @@
 """What the alert engine remembers of a gate."""
 
+from typing import Literal
+
 import numpy as np
 from msgspec import Struct, field
 
 from schemas.messages import AlertChange
+
+# Why an excess of strain may be only a new zero: it began without load, or with a leap towards
+# zero of this gauge or of the whole logger.
+NewZero = Literal["at_rest", "gauge", "logger"]
 
 
 class AlertState(Struct, frozen=True, kw_only=True):
@@ -34,8 +40,11 @@ class Baseline(Struct, frozen=True, kw_only=True):
 class Run(Struct, frozen=True, array_like=True):
     """Readings in a row in which a gauge was over its limit."""
 
-    tension: bool
     length: int
+    # Of the latest of them.
+    induced_ue: float
+    raw_ue: float
+    new_zero: NewZero | None
 
 
 class OverloadState(Struct, frozen=True, kw_only=True):
@@ -43,10 +52,8 @@ class OverloadState(Struct, frozen=True, kw_only=True):
 
     rows: int = 0
     baseline: Baseline = field(default_factory=Baseline)
-    # The latest reading with gauges over their limits, and whether that was beyond doubt.
-    runs_row: int = -2
+    # The gauges that were over their limits in the latest reading, and whether beyond doubt.
     runs: dict[int, Run] = {}
     confirmed: bool = False
     # The latest lone excesses, as (reading, gauge).
     spikes: list[tuple[int, int]] = []
-    rezeroed_ms: dict[int, int] = {}
