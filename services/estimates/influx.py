@@ -21,45 +21,68 @@ _GAP = ("gap_cm_p05", "gap_cm_p50", "gap_cm_p95")
 
 def from_influx(settings: InfluxSettings, gates: Sequence[str], *, detailed: bool) -> Findings:
     place = f"InfluxDB at {settings.url}, bucket {settings.bucket}"
-    with closing(_Reader(settings)) as reader:
+    with closing(Reader(settings)) as reader:
         try:
             return {gate: _record(reader, place, gate, detailed) for gate in gates}
         except Unavailable as error:
             return dict.fromkeys(gates, str(error).replace("allowed to write", "allowed to read"))
 
 
-class _Reader(Database):
+class Reader(Database):
     def rows(self, statement: str) -> list[Row]:
         """Times are in ms, and a field that a point lacks is left out."""
+        return self.tables([statement])[0]
+
+    def tables(self, statements: Sequence[str]) -> list[list[Row]]:
+        """The rows of each statement, in one request."""
         place = f"InfluxDB at {self._settings.url}"
         with self._calling():
-            body = self._post(
-                "/query", {"db": self._settings.bucket, "q": statement, "epoch": "ms"}
-            )
+            body = self._client.api_client.call_api(
+                "/query",
+                "POST",
+                query_params=[("db", self._settings.bucket), ("epoch", "ms")],
+                header_params={"Content-Type": "application/x-www-form-urlencoded"},
+                post_params=[("q", ";".join(statements))],
+                _return_http_data_only=True,
+                _preload_content=False,
+            ).data
         try:
-            (result,) = msgspec.json.decode(body)["results"]
-        except (msgspec.DecodeError, LookupError, TypeError, ValueError):
-            raise Unavailable(f"{place} does not answer as InfluxDB does. Check `url`.") from None
-        if "error" in result:
-            raise Unavailable(f"{place} answered: {result['error']}.")
-        return [
-            {name: cell for name, cell in zip(one["columns"], row, strict=True) if cell is not None}
-            for one in result.get("series", [])
-            for row in one["values"]
-        ]
+            results = msgspec.json.decode(body, type=_Answer).results
+        except msgspec.DecodeError:
+            results = []
+        for result in results:
+            if "error" in result:
+                raise Unavailable(f"{place} answered: {result['error']}.")
+            if any(one.get("partial") for one in result.get("series", [])):
+                raise Unavailable(f"{place} cut its answer short. Raise its `max-row-limit`.")
+        if len(results) != len(statements):
+            raise Unavailable(f"{place} does not answer as InfluxDB does. Check `url`.")
+        return [_rows(result) for result in results]
 
 
-def _record(reader: _Reader, place: str, gate: str, detailed: bool) -> GateRecord | str:
+class _Answer(msgspec.Struct):
+    results: list[dict[str, Any]]
+
+
+def _rows(result: dict[str, Any]) -> list[Row]:
+    return [
+        {name: cell for name, cell in zip(one["columns"], row, strict=True) if cell is not None}
+        for one in result.get("series", [])
+        for row in one["values"]
+    ]
+
+
+def _record(reader: Reader, place: str, gate: str, detailed: bool) -> GateRecord | str:
     # A gate's name has no character that would need quoting.
     its = f"WHERE gate = '{gate}'"
     newest = reader.rows(f"SELECT * FROM estimate {its} ORDER BY time DESC LIMIT 1")
     if not newest:
         return f"{place} has no estimate of it."
-    residuals = reader.rows(
-        f"SELECT ue, gauge FROM residual {its} AND time = {newest[0]['time']}ms"
+    gauges = reader.rows(
+        f"SELECT ue, strain_ue, gauge FROM residual {its} AND time = {newest[0]['time']}ms"
     )
     try:
-        estimate = _estimate(newest[0], {row["gauge"]: row["ue"] for row in residuals})
+        estimate = estimate_from(newest[0], gauges)
     except msgspec.DecodeError as error:
         return f"Its latest estimate in {place} is incomplete: {error}."
     record = GateRecord(estimate, place)
@@ -69,7 +92,7 @@ def _record(reader: _Reader, place: str, gate: str, detailed: bool) -> GateRecor
     return replace(record, history=_history(reader, its, estimate), alerts=alerts)
 
 
-def _estimate(row: Row, residuals_ue: dict[str, float]) -> Estimate:
+def estimate_from(row: Row, gauges: Sequence[Row]) -> Estimate:
     """The reverse of `points.estimate_lines`, but that the caveats stay joined."""
 
     def group(prefix: str) -> Row:
@@ -85,14 +108,16 @@ def _estimate(row: Row, residuals_ue: dict[str, float]) -> Estimate:
         "forecast": msgspec.json.decode(row.get("forecast", "null")),
         "b_ratio_evidence": msgspec.json.decode(row.get("b_ratio_evidence", "[]")),
         "caveats": [row["caveats"]] if row.get("caveats") else [],
-        "residuals_ue": residuals_ue,
+        "loads": group("load_"),
+        "residuals_ue": {one["gauge"]: one["ue"] for one in gauges if "ue" in one},
+        "strains_ue": {one["gauge"]: one["strain_ue"] for one in gauges if "strain_ue" in one},
     }
     for name in ("excluded_gauges", "alerts"):
         fields[name] = row[name].split(",") if row.get(name) else []
     return msgspec.convert(fields, Estimate)
 
 
-def _history(reader: _Reader, its: str, latest: Estimate) -> Floats:
+def _history(reader: Reader, its: str, latest: Estimate) -> Floats:
     (first,) = reader.rows(f"SELECT {', '.join(_GAP)} FROM estimate {its} LIMIT 1")
     first_ms, last_ms = first["time"], to_ms(latest.time)
     step_ms = stretch_ms(first_ms, last_ms)

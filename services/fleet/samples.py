@@ -59,7 +59,7 @@ class Present:
             looked_ms = self._watch.looked_ms
             # Without a sample the dashboards show a gate as not watched, which it then is.
             if looked_ms is not None and clock_ms() - looked_ms < CONFIRMED_MS:
-                wrote = [await part() for part in (self._pipeline, self._statuses, self._handlings)]
+                wrote = [await part() for part in (self._handlings, self._pipeline, self._statuses)]
                 if any(wrote) or not self._watch.progress:
                     well()
             await asyncio.sleep(TICK_S / 2)

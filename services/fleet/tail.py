@@ -21,11 +21,13 @@ def patience_s(kafka: KafkaSettings) -> float:
 
 
 class Tail:
-    def __init__(self, kafka: KafkaSettings, consumer: AIOKafkaConsumer) -> None:
+    def __init__(
+        self, kafka: KafkaSettings, consumer: AIOKafkaConsumer, ends: Mapping[TopicPartition, int]
+    ) -> None:
         self._kafka = kafka
         self._consumer = consumer
-        self._ends: dict[TopicPartition, int] = {}
-        self._probed_s = -PROBE_S
+        self._ends = ends
+        self._probed_s = time.monotonic()
         # Whether all that the topics held at the start has been given out.
         self.level = False
 
@@ -33,9 +35,9 @@ class Tail:
         """Returns within a moment, perhaps with nothing. InputError when Kafka is away."""
         consumer = self._consumer
         async with reaching(self._kafka, patience_s(self._kafka)):
-            if not self._ends or time.monotonic() - self._probed_s > PROBE_S:
-                ends = await consumer.end_offsets(list(consumer.assignment()))
-                self._ends, self._probed_s = self._ends or ends, time.monotonic()
+            if time.monotonic() - self._probed_s > PROBE_S:
+                await consumer.end_offsets(list(self._ends))
+                self._probed_s = time.monotonic()
             wait_ms = 500 if self.level else 50
             batches = await consumer.getmany(timeout_ms=wait_ms, max_records=_MOST_RECORDS)
             self.level = self.level or all(
@@ -57,9 +59,10 @@ async def tail(
             await consumer.start()
             starts = {TopicPartition(topic, p): at for p, at in (offsets or {0: 0}).items()}
             consumer.assign(list(starts))
+            ends = await consumer.end_offsets(list(starts))
             for where, offset in starts.items():
-                if offset:
+                if 0 < offset <= ends[where]:
                     consumer.seek(where, offset)
-        yield Tail(kafka, consumer)
+        yield Tail(kafka, consumer, ends)
     finally:
         await consumer.stop()

@@ -6,7 +6,8 @@ import time
 from collections.abc import Awaitable, Callable
 
 from schemas.errors import InputError
-from services.influx.database import Unavailable
+from services.influx import database
+from services.web import ports
 
 PAUSE_S = 1.0
 REMINDER_S = 600.0
@@ -44,7 +45,7 @@ class Troubles:
             try:
                 return await job(well)
             except Exception as error:
-                foreseen = isinstance(error, InputError | Unavailable)
+                foreseen = isinstance(error, InputError | database.Unavailable | ports.Unavailable)
                 words = str(error) if foreseen else f"{name} fails: {error!r}. The log has more."
                 if name not in self._of_job or time.monotonic() - told_s > REMINDER_S:
                     told_s = time.monotonic()
