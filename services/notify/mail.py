@@ -14,8 +14,6 @@ from schemas.settings.notifications import SMTP_PASSWORD_VARIABLE, SmtpSettings
 from services.notify import wording
 from services.notify.outcome import TIMEOUT_S, Outcome, cause_of
 
-# Seven bits pass every server. The width keeps a Message-ID from being folded or encoded.
-_POLICY = SMTP.clone(cte_type="7bit", max_line_length=998)
 _LOGIN_NEEDED = 530
 
 
@@ -56,7 +54,7 @@ class Mail:
     def _message(self, parcel: Sequence[Notification]) -> bytes:
         ids = [one.id for one in parcel]
         identity = ids[0] if len(ids) == 1 else wording.digest_of(*ids)
-        message = EmailMessage(_POLICY)
+        message = EmailMessage(SMTP)
         message["From"] = self._server.sender
         message["To"] = ", ".join(self._to)
         message["Subject"] = wording.subject(parcel)
@@ -64,9 +62,8 @@ class Mail:
         message["Message-ID"] = f"<{identity}@{self._server.sender.rpartition('@')[2]}>"
         # Keeps out-of-office replies away.
         message["Auto-Submitted"] = "auto-generated"
-        text = EmailMessage(SMTP)
-        text.set_content(wording.body(parcel, self._page_url), cte="quoted-printable")
-        return message.as_bytes().removesuffix(b"\r\n") + text.as_bytes()
+        message.set_content(wording.body(parcel, self._page_url), cte="quoted-printable")
+        return message.as_bytes()
 
     def _connect(self) -> smtplib.SMTP:
         host, port = self._server.address

@@ -55,8 +55,8 @@ def judge(
 ) -> Verdict:
     """What becomes of an alert's raising, which entered the book at `entered_ms` by the clock."""
     cleared = alert.state == "cleared"
-    if alert.state == "shelved":
-        return "hold"
+    if alert.shelved is not None:
+        return "drop" if cleared else "hold"
     raised_ms = to_ms(alert.raised)
     if abs(entered_ms - raised_ms) <= FRESH_MS:
         return "send"
