@@ -29,4 +29,4 @@ def demo(
 
         server = ServerSettings(database=str(Path(folder) / "demo.sqlite"))
         fleet = Demonstration(now_ms())
-        run_service(listener, server, fleet.twins, fleet.run, simulated=True)
+        run_service(listener, server, fleet.twins, fleet.run, simulated=True, story=fleet.story)

@@ -1,53 +1,57 @@
 // A median over time inside its 90% band, and any forecast after it, drawn by uPlot.
 
-import { h, show } from "./dom.js";
+import { h, say, show } from "./dom.js";
 import { count, interval, utc } from "./words.js";
 
-const HEIGHT = 270;
 const LONG_LIFE_YEARS = 80;
-const FONT = "12px system-ui, sans-serif";
+// Text on the canvas grows with the page's, from a phone to a wall screen.
+const rem = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
+const font = (scale = 1) => `${Math.round(0.75 * rem()) * scale}px system-ui, sans-serif`;
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name).trim();
 
 /**
- * `field` names the spread in a trend point. `update` takes the points, the `events` to mark and,
- * for a chart of the gap, the points `ahead` and `bands`: their `names` and their `edges`.
+ * `field` names the spread in a trend point, and `measure()` gives its `unit`, the conversion `of`
+ * the service's figures to it, and their `format`. `update` takes the points, the `events` to mark
+ * and, for a chart of the gap, the points `ahead` and `bands`: their `names` and their `edges`.
  */
-export function trendChart({ title, field, unit, format, note }) {
-  const readout = h("span.note.readout", { "aria-live": "off" });
+export function trendChart({ title, field, measure, note }) {
+  const readout = h("span.note.readout");
   const label = `${title} over time. The arrow keys step through the estimates.`;
   const canvas = h("div.chart", { tabindex: 0, role: "img", "aria-label": label });
-  const head = h("div.card-head", h("h2", `${title}, ${unit}`), readout);
+  const heading = h("h2", title);
   const caption = h("p.note", note);
-  const element = h("section.card", head, canvas, caption);
+  const element = h("section.card.trend", h("div.card-head", heading, readout), canvas, caption);
   let shown = { points: [], ahead: [], events: [], top: 1 };
   let plot;
+  let drawnRem;
+  const size = () => ({ width: canvas.clientWidth, height: canvas.clientHeight });
 
   function describe(index) {
     const point = [...shown.points, ...shown.ahead][index ?? shown.points.length - 1];
     if (!point) return show(readout, "No estimates in this span");
-    const spread = point[field];
-    const value = h("b", `${format(spread.p50)} ${unit}`);
+    const { unit, of, format } = measure();
+    const [spread, number] = [point[field], (value) => format(of(value))];
+    const value = h("b", `${number(spread.p50)} ${unit}`);
     const when = point.years ? `Forecast, ${count(point.years, "year")} on` : utc(point.time);
-    show(readout, `${when}: `, value, ` (${interval(spread, format)})`);
+    show(readout, `${when}: `, value, ` (${interval(spread, number)})`);
   }
 
   function create() {
-    const axis = { stroke: colour("--muted"), font: FONT, ticks: { show: false } };
+    const axis = { stroke: colour("--muted"), font: font(), ticks: { show: false } };
     const grid = { stroke: colour("--faint"), width: 1 };
     const edge = { stroke: colour("--band"), width: 1, points: { show: false } };
-    const median = { stroke: colour("--ink"), width: 1.5 };
+    const median = { stroke: colour("--ink"), width: rem() / 10 };
     const dashed = { ...median, dash: [5 * uPlot.pxRatio, 4 * uPlot.pxRatio], points: { show: false } };
     const options = {
-      width: canvas.clientWidth,
-      height: HEIGHT,
-      padding: [10, 28, 0, 0],
+      ...size(),
+      padding: [10, 1.8 * rem(), 0, 0],
       tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), "Etc/UTC"),
       legend: { show: false },
       cursor: { y: false, drag: { x: false }, points: { show: false } },
       scales: { x: { range: timeRange }, y: { range: () => [0, shown.top] } },
       axes: [
-        { ...axis, grid: { show: false }, space: tickSpace, size: 44, values: TIME_LABELS },
-        { ...axis, grid, size: 44 },
+        { ...axis, grid: { show: false }, space: tickSpace, size: 2.75 * rem(), values: TIME_LABELS },
+        { ...axis, grid, space: 2 * rem(), size: 2.75 * rem() },
       ],
       series: [{}, edge, edge, { ...median, points: { size: 4, space: 12 } }, edge, edge, dashed],
       bands: [
@@ -71,30 +75,43 @@ export function trendChart({ title, field, unit, format, note }) {
     event.preventDefault();
     const within = Math.min(Math.max(index, 0), last);
     plot.setCursor({ left: plot.valToPos(plot.data[0][within], "x"), top: 1 });
+    // Estimates can lie closer than a pixel, and the cursor alone would stick at one of them.
+    describe((plot.cursor.idx = within));
+    say(readout.textContent);
   });
-  const resizing = new ResizeObserver(() => plot?.setSize({ width: canvas.clientWidth, height: HEIGHT }));
+  const resizing = new ResizeObserver(() => plot && (drawnRem === rem() ? plot.setSize(size()) : update(shown.given)));
   resizing.observe(canvas);
+
+  function update(given) {
+    const { points, ahead = [], events } = given;
+    const { unit, of, format } = measure();
+    const convert = ({ [field]: { p05, p50, p95 } }) => ({ p05: of(p05), p50: of(p50), p95: of(p95) });
+    const [past, future] = [points.map(convert), ahead.map(convert)];
+    const bands = given.bands && { ...given.bands, edges: given.bands.edges.map(of) };
+    const top = bands ? gapTop(past, future, bands) : lifeTop(past);
+    shown = { given, points, ahead, events, bands, top };
+    if (drawnRem !== rem()) {
+      plot?.destroy();
+      [plot, drawnRem] = [create(), rem()];
+    }
+    show(heading, `${title}, ${unit}`);
+    const times = [...points, ...ahead].map((point) => Date.parse(point.time) / 1000);
+    // The forecast starts from the latest estimate.
+    const onward = future.length ? [past.at(-1), ...future] : [];
+    plot.setData([times, ...columns(past, 0, times), ...columns(onward, past.length - 1, times)]);
+    const high = highest(past, "p95");
+    show(
+      caption,
+      note,
+      future.length > 0 && " The pale fan is the forecast without a repair.",
+      high > top && ` The axis ends at ${format(top)} ${unit}; the interval reaches ${format(high)}.`,
+    );
+    describe(plot.cursor.idx);
+  }
 
   return {
     element,
-    update({ points, ahead = [], events, bands }) {
-      const [past, future] = [points, ahead].map((some) => some.map((point) => point[field]));
-      const top = bands ? gapTop(past, future, bands) : lifeTop(past);
-      shown = { points, ahead, events, bands, top };
-      plot ??= create();
-      const times = [...points, ...ahead].map((point) => Date.parse(point.time) / 1000);
-      // The forecast starts from the latest estimate.
-      const onward = future.length ? [past.at(-1), ...future] : [];
-      plot.setData([times, ...columns(past, 0, times), ...columns(onward, past.length - 1, times)]);
-      const high = highest(past, "p95");
-      show(
-        caption,
-        note,
-        future.length > 0 && " The pale fan is the forecast without a repair.",
-        high > top && ` The axis ends at ${format(top)} ${unit}; the interval reaches ${format(high)}.`,
-      );
-      describe(plot.cursor.idx);
-    },
+    update,
     close() {
       resizing.disconnect();
       plot?.destroy();
@@ -113,7 +130,7 @@ const TIME_LABELS = [
 ];
 
 /** Years are short labels. Spaced like dates, a phone would show only one of them. */
-const tickSpace = (_, __, first, last) => (last - first > 3 * 365 * 86_400 ? 45 : 70);
+const tickSpace = (_, __, first, last) => (last - first > 3 * 365 * 86_400 ? 2.8 : 4.4) * rem();
 
 function timeRange(_, first, last) {
   return first !== null && first === last ? [first - 3600, last + 3600] : [first, last];
@@ -153,7 +170,7 @@ function annotate(plot, { bands, events }) {
   };
   ctx.save();
   Object.assign(ctx, { lineWidth: scale, textAlign: "left", textBaseline: "middle" });
-  ctx.font = FONT.replace("12", 12 * scale);
+  ctx.font = font(scale);
   ctx.fillStyle = ctx.strokeStyle = colour("--muted");
   ctx.setLineDash([3 * scale, 4 * scale]);
   bands?.names.forEach((name, index) => {
@@ -167,8 +184,8 @@ function annotate(plot, { bands, events }) {
     const x = plot.valToPos(Date.parse(time) / 1000, "x", true);
     if (x < bbox.left || x > right) continue;
     line(x, bbox.top, x, bottom);
-    ctx.textAlign = x > right - 50 * scale ? "right" : "left";
-    ctx.fillText(" repair ", x, bbox.top + 8 * scale);
+    ctx.textAlign = x > right - 3.2 * rem() * scale ? "right" : "left";
+    ctx.fillText(" repair ", x, bbox.top + 0.5 * rem() * scale);
   }
   ctx.restore();
 }

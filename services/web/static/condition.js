@@ -1,39 +1,78 @@
-// What a gate's status means to an operator. Only the twin's alerts give a gate a colour.
+// What a gate's status means to an operator. Only the twin's alerts, and doubt, give it a colour.
 
 import { now } from "./api.js";
+import { sentence } from "./units.js";
 import { YEAR_MS, alertTitle, ago, years } from "./words.js";
 
-// "unknown": the twin cannot vouch for the gate. That is worse than an advisory, and is not calm.
-const LEVELS = ["critical", "warning", "unknown", "advisory", "normal"];
-const rank = (level) => LEVELS.indexOf(level);
+// Worst first. "unknown": the twin cannot vouch for the gate, which nobody can acknowledge away.
+const ORDER = [
+  "critical new",
+  "critical acknowledged",
+  "warning new",
+  "unknown doubt",
+  "warning acknowledged",
+  "advisory new",
+  "advisory acknowledged",
+  "critical shelved",
+  "warning shelved",
+  "advisory shelved",
+  "normal normal",
+  "critical cleared",
+  "warning cleared",
+  "advisory cleared",
+];
+export const rank = ({ level, standing }) => ORDER.indexOf(`${level} ${standing}`);
+const NORMAL = { level: "normal", standing: "normal" };
+// Months differ in length, and a reading may be a little late.
+const PAUSE_MARGIN = 1.5;
 
-/** The status with `findings` (worst first), the `level` of the worst, and the age of its data. */
-export function assess(status, about) {
+/** The fleet as the views take it. `records` is null if the alert book cannot be read. */
+export function assessFleet({ about, statuses, records }) {
+  const known = new Set(records?.map((record) => record.id));
+  // An alert that the book does not have yet is shown all the same.
+  const unbooked = statuses.flatMap((status) => status.alerts).filter(({ id }) => !known.has(id));
+  const alerts = [...(records ?? []), ...unbooked.map(standIn)].map(alertFinding).sort(worstAlertFirst);
+  const byGate = new Map(statuses.map((status) => [status.gate, []]));
+  alerts.forEach((alert) => byGate.get(alert.gate)?.push(alert));
+  const gates = statuses.map((status) => assess(status, byGate.get(status.gate), about));
+  return { gates: gates.sort(worstFirst), alerts };
+}
+
+const standIn = (change) => ({ ...change, raised: change.time, state: "active", needs_attention: true, unbooked: true });
+
+/** A message opens with its evidence, which is as old as the alert. What to do stays true. */
+export function alertFinding(record) {
+  const [evidence, ...advice] = sentence(record.message).split(/(?<=\.) (?=[A-Z])/);
+  const standing = record.needs_attention ? "new" : record.state;
+  return { ...record, level: record.severity, standing, title: alertTitle(record), detail: advice.join(" "), evidence };
+}
+
+/** The status with its `findings`, the `level` and `standing` of the worst, and its data's age. */
+function assess(status, alerts, about) {
   const ageMs = status.latest_reading && now() - Date.parse(status.latest_reading);
-  const stale = ageMs !== null && Math.abs(ageMs) > about.stale_after_minutes * 60_000;
-  const findings = status.alerts.map(alertFinding);
-  const doubt = (title, detail) => findings.push({ level: "unknown", title, detail });
+  const ahead = ageMs < -about.stale_after_minutes * 60_000;
+  const silent = status.alerts.some(({ kind }) => kind === "gate_silent");
+  const stale = ageMs !== null && (ahead || silent || ageMs > staleAfterMinutes(status, about) * 60_000);
+  const doubts = [];
+  const doubt = (title, detail) => doubts.push({ level: "unknown", standing: "doubt", title, detail: sentence(detail) });
 
   for (const error of status.feed.errors) doubt("Readings cannot be fetched", error);
   if (!status.estimate) doubt("No estimate yet", whyNoEstimate(status));
   else if (status.notice) doubt("No new estimate", status.notice.message);
-  if (status.feed.catching_up && stale) {
-    doubt("Loading history", "These figures are of the past, until the twin has caught up.");
-  } else if (stale && ageMs > 0) {
-    doubt("Stale data", `The newest reading was taken ${ago(ageMs)}. Check the logger and its link.`);
-  } else if (stale) {
-    doubt("Clock ahead", `The newest reading is dated ${ago(ageMs)}. Check the logger's time zone.`);
-  }
-  findings.sort((a, b) => rank(a.level) - rank(b.level));
-  const outdated = stale || Boolean(status.notice);
-  return { ...status, findings, level: findings[0]?.level ?? "normal", ageMs, stale, outdated };
+  const loading = status.feed.catching_up && ageMs > about.stale_after_minutes * 60_000;
+  if (loading) doubt("Loading history", "These figures are of the past, until the twin has caught up.");
+  else if (ahead) doubt("Clock ahead", `The newest reading is dated ${ago(ageMs)}. Check the logger's time zone.`);
+  else if (stale) doubt("Stale data", `The newest reading was taken ${ago(ageMs)}. Check the logger and its link.`);
+
+  const findings = [...alerts, ...doubts].sort((a, b) => rank(a) - rank(b));
+  const { level, standing } = findings[0] ?? NORMAL;
+  return { ...status, alerts, doubts, findings, level, standing, ageMs, stale: stale || loading };
 }
 
-/** A message opens with its evidence, which is as old as the alert. What to do stays true. */
-function alertFinding(alert) {
-  const [evidence, ...advice] = alert.message.split(/(?<=\.) (?=[A-Z])/);
-  const { severity: level, time: since } = alert;
-  return { level, title: alertTitle(alert), detail: advice.join(" "), evidence, since };
+/** A gate that is read once a month is not stale after an hour. */
+function staleAfterMinutes({ usual_pause_minutes, silent_after_minutes }, about) {
+  const expected = Math.min(PAUSE_MARGIN * usual_pause_minutes, silent_after_minutes ?? Infinity);
+  return Math.max(about.stale_after_minutes, expected);
 }
 
 function whyNoEstimate({ notice, latest_reading, counts }) {
@@ -44,10 +83,15 @@ function whyNoEstimate({ notice, latest_reading, counts }) {
     : "No reading has arrived. The condition of this gate is unknown.";
 }
 
-export function worstFirst(a, b) {
-  const gap = (gate) => gate.estimate?.gap_cm.p50 ?? Number.MAX_VALUE;
-  return rank(a.level) - rank(b.level) || gap(b) - gap(a) || a.gate.localeCompare(b.gate);
-}
+const byName = new Intl.Collator("en", { numeric: true }).compare;
+const ratingIndex = ({ estimate, rating_limits_cm }) =>
+  rating_limits_cm.filter((limit) => !estimate || estimate.gap_cm.p50 >= limit).length;
+
+/** By rating and not by gap, so that noise does not shuffle the wall. */
+const worstFirst = (a, b) => rank(a) - rank(b) || ratingIndex(b) - ratingIndex(a) || byName(a.gate, b.gate);
+
+const worstAlertFirst = (a, b) =>
+  rank(a) - rank(b) || Date.parse(b.raised) - Date.parse(a.raised) || byName(a.id, b.id);
 
 /** [rating, probability] */
 export function likeliestRating(estimate) {

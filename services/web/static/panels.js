@@ -1,7 +1,8 @@
 // The cards of a gate's page.
 
 import { h, percentOf } from "./dom.js";
-import { mark } from "./parts.js";
+import { look, mark } from "./parts.js";
+import * as units from "./units.js";
 import { RATINGS, alertTitle, chance, interval, ratio, signed, utc, whole } from "./words.js";
 
 // Residuals are drawn on a scale of at least this, so that noise stays small.
@@ -29,20 +30,12 @@ const OUTCOMES = {
   held: ["Held", "until the next confirms its date"],
 };
 
-export function findingList({ findings, estimate }) {
-  const item = ({ level, title, detail, evidence, since }) =>
-    h(
-      `li.${level}`,
-      mark(level),
-      h(
-        "div",
-        h("p", h("b", title), " ", detail),
-        since && h("p.note", `Raised ${utc(since)}. At that time: ${evidence}`),
-      ),
-    );
-  const caveat = (text) => h("li", h("p", h("b", "Caveat"), " ", text));
-  const items = [...findings.map(item), ...(estimate?.caveats ?? []).map(caveat)];
-  return items.length > 0 && h("ul.findings", items);
+/** What keeps the twin from vouching for the gate, and the caveats of its estimate. */
+export function doubtList({ doubts, estimate }) {
+  const item = (doubt) => h(`li.${look(doubt)}`, mark(doubt), h("p", h("b", doubt.title), " ", doubt.detail));
+  const caveat = (text) => h("li", h("p", h("b", "Caveat"), " ", units.sentence(text)));
+  const items = [...doubts.map(item), ...(estimate?.caveats ?? []).map(caveat)];
+  return items.length > 0 && h("ul.doubts", items);
 }
 
 function barRow(label, share, figure = chance(share)) {
@@ -100,7 +93,7 @@ export function gaugePanel({ estimate: { residuals_ue, excluded_gauges } }) {
     const bar = used.includes(name)
       ? h("span.residual", h("span", { style: { left: side(-value), right: side(value) } }))
       : h("b.excluded", "excluded");
-    return h("li", columns, h("span", name), bar, h("span.number", value === undefined ? "–" : signed(value)));
+    return h("li", { ...columns, "data-gauge": name }, h("span", name), bar, h("span.number", value === undefined ? "–" : signed(value)));
   };
   const excluded = excluded_gauges.length ? `excluded: ${excluded_gauges.join(", ")}` : "none excluded";
   const head = (summary) => h("div.card-head", h("h2", "Gauge residuals"), h("span.note", summary));
@@ -122,22 +115,22 @@ export function logPanel({ alerts, events, notices }) {
   const latest = notices
     .filter(({ message }, index) => notices.findIndex((one) => one.message === message) === index)
     .slice(0, LISTED_NOTICES)
-    .map(({ time, message }) => item({ time, detail: message }));
+    .map(({ time, message }) => item({ time, detail: units.sentence(message) }));
   return [
     latest.length > 0 && [h("h2", "Latest notices from the twin"), h("ul.log.notices", latest)],
     h("h2", "Latest alerts and events"),
-    entries.length ? h("ul.log", entries.map(item)) : h("p.quiet", "None so far."),
+    entries.length ? h("ul.log.scrolls", { tabindex: 0, "aria-label": "Latest alerts and events" }, entries.map(item)) : h("p.quiet", "None so far."),
   ];
 }
 
 function alertEntry(alert) {
   const change = alert.state === "raised" ? `alert raised (${alert.severity})` : "alert cleared";
-  return { time: alert.time, title: `${alertTitle(alert)} · ${change}`, detail: alert.message };
+  return { time: alert.time, title: `${alertTitle(alert)} · ${change}`, detail: units.sentence(alert.message) };
 }
 
 function eventEntry({ time, event, gap_cm, rating, gauge, note }) {
   const title = { repair: "Repair", inspection: "Inspection", gauge_replaced: "Gauge replaced" }[event];
-  const facts = [gap_cm !== null && `gap ${whole(gap_cm)} cm`, rating && `rating ${rating}`, gauge];
+  const facts = [gap_cm !== null && `gap ${units.gap().text(gap_cm)}`, rating && `rating ${rating}`, gauge];
   return { time, title: [title, ...facts].filter(Boolean).join(", "), detail: note };
 }
 

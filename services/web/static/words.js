@@ -25,6 +25,7 @@ export function alertTitle({ kind, subject }) {
 export const whole = (value) => Math.round(value).toLocaleString("en-US");
 export const signed = (value) => (Math.round(value * 10) / 10 || 0).toFixed(1).replace("-", "−");
 export const ratio = (value) => value.toFixed(2);
+export const capital = (word) => word[0].toUpperCase() + word.slice(1);
 export const interval = (spread, format) => `${format(spread.p05)} to ${format(spread.p95)}`;
 export const count = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
 
