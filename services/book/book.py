@@ -84,7 +84,7 @@ class Book:
             return pages.enter(changes)
 
     def restore(self, record: AlertRecord, within: sqlite3.Connection | None = None) -> None:
-        """Imports a published record after the file was lost. Once is the same as many times."""
+        """Imports a published record after the file was lost. Give copies oldest first."""
         with self._transaction(within, imported=True) as pages:
             pages.restore(record)
 
@@ -109,9 +109,7 @@ class Book:
             if record != before:
                 pages.write(record, "shelved", request.by, request.comment)
                 # Or the longer shelving of an earlier alert would cover the next one.
-                for earlier in pages.shelved_like(record):
-                    if earlier.state == "cleared":
-                        pages.store(lifecycle.unshelve(earlier, pages.now_ms))
+                _end_like(pages, record, request.by, f"Replaced by the shelving of {record.id}.")
         return record
 
     def unshelve(self, alert: str, remark: Remark) -> AlertRecord:
@@ -119,13 +117,8 @@ class Book:
         with self._acting_on(alert) as (pages, before):
             record = lifecycle.unshelve(before, pages.now_ms)
             if record != before:
-                for other in pages.shelved_like(record):
-                    ended = lifecycle.unshelve(other, pages.now_ms)
-                    if other.state == "cleared":
-                        pages.store(ended)
-                    else:
-                        pages.write(ended, "unshelved", remark.by, remark.comment)
                 pages.write(record, "unshelved", remark.by, remark.comment)
+                _end_like(pages, record, remark.by, remark.comment)
         return record
 
     def alert(self, alert: str) -> AlertRecord:
@@ -213,6 +206,11 @@ class Book:
             # So that the trail shows a shelving's end before what followed it.
             pages.expire()
             yield pages, _standing(pages, alert)
+
+
+def _end_like(pages: Pages, record: AlertRecord, by: str, comment: str) -> None:
+    for other in pages.shelved_like(record):
+        pages.write(lifecycle.unshelve(other, pages.now_ms), "unshelved", by, comment)
 
 
 def _standing(pages: Pages, alert: str) -> AlertRecord:

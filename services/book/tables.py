@@ -89,15 +89,21 @@ class Pages:
     def restore(self, copy: AlertRecord) -> None:
         """Takes over a record from elsewhere. What people did to it here counts for more."""
         self.enter(lifecycle.changes_of(copy))
-        record = self.find(copy.id)
-        query = "SELECT 1 FROM audit WHERE alert = ? AND action NOT IN ('raised', 'cleared')"
-        if record is None or self._connection.execute(query, (copy.id,)).fetchone():
+        stored = self.find(copy.id)
+        query = (
+            "SELECT 1 FROM audit "
+            "WHERE alert = ? AND action NOT IN ('raised', 'cleared') AND NOT imported"
+        )
+        if stored is None or self._connection.execute(query, (copy.id,)).fetchone():
             return
-        record = replace(record, acknowledged=copy.acknowledged, shelved=copy.shelved)
+        record = replace(stored, acknowledged=copy.acknowledged, shelved=copy.shelved)
         record = lifecycle.at(record, self.now_ms)
-        if record.acknowledged is not None:
+        self.store(record)
+        if stored.shelved is not None and record.shelved is None:
+            self.write(record, "unshelved")
+        if record.acknowledged is not None and record.acknowledged != stored.acknowledged:
             self.write(record, "acknowledged", record.acknowledged.by, record.acknowledged.comment)
-        if record.shelved is not None:
+        if record.shelved is not None and record.shelved != stored.shelved:
             self.write(record, "shelved", record.shelved.by, record.shelved.comment)
 
     def write(self, record: AlertRecord, action: Action, by: str = "", comment: str = "") -> None:

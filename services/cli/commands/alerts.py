@@ -34,10 +34,10 @@ def register(app: typer.Typer) -> None:
 def alerts(
     action: Annotated[
         Verb,
-        typer.Argument(metavar="[ACTION]", help="list, show, ack, shelve, unshelve or audit."),
+        typer.Argument(metavar="ACTION", help="list, show, ack, shelve, unshelve or audit."),
     ] = "list",
     ids: Annotated[
-        list[str] | None, typer.Argument(metavar="[ID...]", help="Ids, or how they begin.")
+        list[str] | None, typer.Argument(metavar="ID", help="Ids, or how they begin.")
     ] = None,
     config: Annotated[
         Path | None, typer.Option("--config", "-c", help="The settings of the running service.")

@@ -8,7 +8,6 @@ import typer
 from schemas.catalogue import FORMATS, json_schema
 from schemas.errors import InputError
 
-
 _NAMES = ", ".join([*FORMATS, "openapi"])
 
 

@@ -22,6 +22,7 @@ from services.embedded.store import Store
 from services.embedded.view import EmbeddedView
 from services.twins import load_twin
 from services.web.app import build_app
+from services.web.leaf import leaf_of
 from twin.readings import Readings
 from twin.simulation.faults import FIELD_FAULTS, Fault
 from twin.simulation.gate import SimulatedGate
@@ -101,10 +102,15 @@ def kept(client, gate, limit=1000):
 
 
 class Service:
-    def __init__(self, path, connection, runtime):
+    def __init__(self, path, connection, runtime, twins):
         self.connection, self.runtime = connection, runtime
         about = About(gatetwin="0", simulated=True, stale_after_minutes=60)
-        app = build_app(EmbeddedView(runtime, path, about), runtime, book=runtime.book)
+        app = build_app(
+            EmbeddedView(runtime, path, about),
+            runtime,
+            book=runtime.book,
+            leaf=lambda gate: leaf_of(twins[gate]),
+        )
         self.client = TestClient(app, base_url="http://127.0.0.1")
 
 
@@ -116,7 +122,7 @@ def in_process(path, twins=None, clock=wall_clock_ms):
         closing(Book(path, clock)) as book,
         closing(Runtime(Store(connection), twins, book)) as runtime,
     ):
-        yield Service(path, connection, runtime)
+        yield Service(path, connection, runtime, twins)
 
 
 @contextmanager
