@@ -185,6 +185,8 @@ class _Grafana:
         stranger = "does not answer as Grafana does. Check --url, with https and any sub-path."
         try:
             yield
+        except InputError:
+            raise
         except GrafanaException as error:
             said = error.response.get("message") if isinstance(error.response, dict) else None
             remedy = {

@@ -18,9 +18,9 @@ SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 # What a gate or an alert comes to, from calm to worst. The field `rank` is the place in this list.
 RANKS = (
     "normal",
-    "shelved",
     "no estimate",
     "catching up",
+    "shelved",
     "advisory, acknowledged",
     "advisory",
     "warning, acknowledged",
