@@ -26,6 +26,7 @@ bench: .venv/installed
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.remaining_life
 	$(BIN)/python -m benchmarks.life_cycle
+	$(BIN)/python -m benchmarks.alerts
 	$(BIN)/python -m benchmarks.ratings 50
 
 # Rewrites constraints.txt from what is installed.
