@@ -8,7 +8,9 @@ from typing import get_args, get_type_hints
 
 from schemas.errors import InputError
 from schemas.notifications import Delivery, Queue
+from schemas.settings.embedded import ServerSettings
 from services.book.book import Book
+from services.control_room.database import file_of
 from services.embedded.database import connect
 from services.notify.outbox import Outbox
 from services.notify.tables import has_tables, transaction
@@ -76,7 +78,7 @@ class Desk:
 @contextmanager
 def open_desk(config: Path, database: Path | None) -> Iterator[Desk]:
     settings = load_settings(config)
-    path = _find(Path(settings.server.database), database)
+    path = _find(settings.server, database)
     try:
         with closing(connect(path)) as connection:
             if not has_tables(connection, path):
@@ -121,8 +123,8 @@ def describe(queue: Queue) -> str:
     return "\n".join(lines)
 
 
-def _find(embedded: Path, named: Path | None) -> Path:
-    places = [named] if named else [embedded, embedded.with_stem(f"{embedded.stem}-control-room")]
+def _find(server: ServerSettings, named: Path | None) -> Path:
+    places = [named] if named else [Path(server.database), file_of(server)]
     found = [path for path in places if path.is_file()]
     if not found:
         raise InputError(
