@@ -4,13 +4,14 @@ import urllib.request
 from http.client import HTTPException
 from typing import TypeVar
 from urllib.error import HTTPError
-from urllib.parse import quote, urlencode, urlsplit
+from urllib.parse import quote, urlencode
 
 import msgspec
 
 from schemas.api import Refusal
 from schemas.errors import InputError
 from schemas.lifecycle import AlertRecord, AuditEntry, Remark, Selection
+from services.web.address import split_address
 from services.web.guard import is_loopback
 
 MOST_AT_ONCE = 10_000
@@ -24,13 +25,7 @@ class BookClient:
     def __init__(self, url: str) -> None:
         if "@" in url:
             raise InputError("--url cannot hold a name or password. Give the address alone.")
-        try:
-            parts = urlsplit(url)
-            valid = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
-        except ValueError:
-            valid = False
-        if not valid:
-            raise InputError(f"{url} is not an address. Write it as http://127.0.0.1:8080.")
+        parts = split_address(url)
         # An address copied from the page ends in the name of a view.
         self._url = f"{parts.scheme}://{parts.netloc}{parts.path.rstrip('/')}"
         proxies: dict[str, str] | None = {} if is_loopback(parts.hostname or "") else None

@@ -13,6 +13,7 @@ from schemas.api import Receipt, Refusal
 from schemas.errors import InputError
 from schemas.messages import Event
 from services.fleet.producer import encode_messages
+from services.web.address import split_address
 from services.web.guard import is_loopback
 from twin.readings import Readings
 
@@ -22,13 +23,7 @@ _RETRY_S = 5
 
 
 def readings_url(url: str) -> str:
-    try:
-        parts = urlsplit(url)
-        valid = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
-    except ValueError:
-        valid = False
-    if not valid:
-        raise InputError(f"{url} is not an address. Write it as http://127.0.0.1:8080.")
+    split_address(url)
     return url.rstrip("/").removesuffix(_PATH) + _PATH
 
 

@@ -1,0 +1,15 @@
+"""A service's address, as a user gives it."""
+
+from urllib.parse import SplitResult, urlsplit
+
+from schemas.errors import InputError
+
+
+def split_address(url: str) -> SplitResult:
+    try:
+        parts = urlsplit(url)
+        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
+            return parts
+    except ValueError:
+        pass
+    raise InputError(f"{url} is not an address. Write it as http://127.0.0.1:8080.")
