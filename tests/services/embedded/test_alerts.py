@@ -11,13 +11,16 @@ from msgspec.structs import replace
 
 from schemas.api import Feed
 from schemas.errors import InputError
+from schemas.settings.notifications import NotificationSettings, RouteSettings
 from schemas.state.codec import decode_state, encode_state
 from services.embedded import runtime
 from services.embedded.store import Store
 from services.embedded.timers import keep_time
 from services.estimates.database import from_database
+from services.notify.service import open_notifier
 from tests.services.book.rig import DAY_SHIFT, Clock, change, shelving
 from tests.services.embedded.rig import in_process, kept, messages, post, twin_of, wait_until
+from tests.services.notify.rig import Receiver
 from twin.step import advance
 
 FORMAT_1 = """
@@ -179,6 +182,24 @@ def test_format_1_is_read_as_it_is_and_migrated_without_news(path, tmp_path, wor
     with in_process(path, twins) as service:
         post(service.client, rest)
         assert {entry.action for entry, _ in service.runtime.book.news(0)} == {"cleared"}
+
+
+def test_a_migration_pages_nobody_even_about_a_fresh_critical_alert(path, sound):
+    with closing(sqlite3.connect(path)) as old, old:
+        old.executescript(FORMAT_1)
+        body = msgspec.json.encode(change("old", severity="critical")).decode()
+        old.execute("INSERT INTO alerts VALUES (NULL, 'a', ?)", (body,))
+    with Receiver() as receiver, in_process(path, sound, clock := Clock()) as service:
+        settings = NotificationSettings(routes={"desk": RouteSettings(url=receiver.url)})
+        with open_notifier(settings, path, service.runtime.statuses, clock) as notifier:
+            service.runtime.book.record([change("new", severity="critical", subject="S02")])
+            for _ in range(3):
+                for job in notifier.jobs.values():
+                    while job():
+                        pass
+                clock.pass_hours(1)
+        assert service.runtime.book.alert("old").state == "active"
+        assert receiver.got() == [("raised", "new")]
 
 
 def test_a_migration_that_fails_changes_nothing(path):
