@@ -67,7 +67,7 @@ function row(alert, withGate, trail) {
   const stateInWords = standing === "new" && state === "cleared" ? "Cleared unseen" : STANDINGS[standing];
   return h(
     `li.alert.${look(alert)}`,
-    { id: `alert-${id}` },
+    { id: `alert-${id}`, tabindex: -1 },
     h("div.sign", mark(alert), h("div", h("b", capital(level)), h("div.standing", stateInWords))),
     h(
       "div.story-of",

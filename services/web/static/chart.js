@@ -94,7 +94,7 @@ export function trendChart({ title, field, measure, note }) {
       plot?.destroy();
       [plot, drawnRem] = [create(), rem()];
     }
-    show(heading, `${title}, ${unit}`);
+    show(heading, `${title} (${unit})`);
     const times = [...points, ...ahead].map((point) => Date.parse(point.time) / 1000);
     // The forecast starts from the latest estimate.
     const onward = future.length ? [past.at(-1), ...future] : [];

@@ -23,19 +23,21 @@ function build(namespace, selector, children) {
  */
 export function show(parent, ...children) {
   const focused = parent.contains(document.activeElement) && document.activeElement;
+  const heirs = focused && [focused, focused.parentElement?.closest("[tabindex]"), parent.closest("[tabindex]")];
   arrange(parent, present(children).map((child) => (child instanceof Node ? child : new Text(child))));
-  if (!focused || focused === document.activeElement) return;
-  // If it has gone, the keyboard carries on from the nearest thing that is left.
-  const heir = (focused.isConnected && focused) || document.getElementById(focused.id);
-  (heir ?? parent.closest("[tabindex]"))?.focus({ preventScroll: true });
+  // Moving an element drops its focus. If it has gone, the keyboard carries on from around it.
+  if (focused && focused !== document.activeElement) {
+    [document.getElementById(focused.id), ...heirs].find((heir) => heir?.isConnected)?.focus({ preventScroll: true });
+  }
 }
 
 function arrange(parent, wanted) {
   const old = [...parent.childNodes];
   const byId = new Map(old.filter((node) => node.id).map((node) => [node.id, node]));
-  const nameless = old.filter((node) => !node.id).reverse();
+  const byKind = {};
+  old.filter((node) => !node.id).reverse().forEach((node) => (byKind[node.nodeName] ??= []).push(node));
   const nodes = wanted.map((node) => {
-    const match = node.id ? byId.get(node.id) : nameless.pop();
+    const match = node.id ? byId.get(node.id) : byKind[node.nodeName]?.pop();
     return match?.nodeName === node.nodeName ? patch(match, node) : node;
   });
   const kept = new Set(nodes);

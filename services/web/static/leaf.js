@@ -41,7 +41,10 @@ export function leafPanel(gate, leaf, pointed) {
 }
 
 function healthOf(name, { estimate, alerts }) {
-  const alert = alerts.find(({ subject, state }) => subject === name && state !== "cleared");
+  // An overload is of the whole gate, and names its worst gauge only in its sentence.
+  const isAbout = ({ kind, subject, message }) =>
+    kind === "overload" ? message.includes(`gauge ${name} by `) : kind === "gauge_fault" && subject === name;
+  const alert = alerts.find((one) => one.state !== "cleared" && isAbout(one));
   const residual = estimate && Object.hasOwn(estimate.residuals_ue, name) ? estimate.residuals_ue[name] : null;
   const health = estimate?.excluded_gauges.includes(name) ? "excluded" : residual === null ? "mute" : "used";
   const strain = residual !== null && estimate.strains_ue[name];

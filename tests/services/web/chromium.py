@@ -46,3 +46,8 @@ def new_page(browser):
         page.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
         yield page
     assert faults == []
+
+
+def refresh(page):
+    """Spares the wait for the next poll: the page asks at once when its tab comes to the front."""
+    page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 
 import uvicorn
+from msgspec.structs import replace
 
 from schemas.api import (
     About,
@@ -15,6 +16,10 @@ from schemas.api import (
     TrendPoint,
 )
 from schemas.messages import RATINGS, AlertChange, Estimate, ReadingCounts, Spread
+from schemas.settings import GateSettings
+from services.twins import load_twin
+from services.web.app import build_app
+from services.web.leaf import leaf_of
 from services.web.server import listen, url_of
 
 
@@ -32,9 +37,9 @@ def estimate(gate, gap_cm, **changes):
     return Estimate(**fields | changes)
 
 
-def alert(gate, kind, severity, subject=""):
-    return AlertChange(
-        id=f"{gate}/{kind}",
+def alert(gate, kind, severity, subject="", **changes):
+    raised = AlertChange(
+        id=f"{gate}-{kind}",
         gate=gate,
         time=datetime.now(UTC),
         kind=kind,
@@ -43,6 +48,7 @@ def alert(gate, kind, severity, subject=""):
         severity=severity,
         message=f"The evidence for {kind} {subject}. Deal with {kind}.",
     )
+    return replace(raised, **changes)
 
 
 def status(gate, gap_cm=None, **changes):
@@ -63,9 +69,16 @@ class StagedFleet:
         self.statuses = list(statuses)
         self.trouble = None
         self.noticed = []
+        self.problems = []
+        self.settings = GateSettings()
+
+    def app(self, book):
+        return build_app(
+            self, None, book=book, leaf=lambda gate: leaf_of(load_twin(gate, self.settings))
+        )
 
     def about(self):
-        return About(gatetwin="0", simulated=False, stale_after_minutes=60)
+        return About(gatetwin="0", simulated=False, stale_after_minutes=60, problems=self.problems)
 
     def gates(self):
         return self.statuses

@@ -11,8 +11,7 @@ from starlette.testclient import TestClient
 from schemas.api import Trend, TrendPoint
 from schemas.messages import FailureProbability, GapForecast, Spread
 from services.web.app import build_app
-from tests.services.web.chromium import chromium, new_page
-from tests.services.web.staged import StagedFleet, estimate, serving, status
+from tests.services.web.staged import StagedFleet, estimate, status
 from twin.ratings.b_ratio import B_RATIOS
 
 FORECAST = GapForecast(
@@ -64,29 +63,29 @@ def test_the_fleets_ratio_pools_the_gates_that_have_evidence():
 
 
 @pytest.mark.browser
-def test_the_page_shows_what_lies_ahead():
-    with chromium() as browser, new_page(browser) as page, serving(build_app(FLEET, None)) as url:
-        page.goto(url)
-        expect(page.locator(".pooled")).to_contain_text("0.61 (0.25 to 0.90), from 2 gates")
-        page.get_by_role("link", name="a", exact=True).click()
+def test_the_page_shows_what_lies_ahead(page, visit):
+    visit(*FLEET.statuses, kind=AgeingFleet)
+    expect(page.locator(".pooled")).to_contain_text("0.61 (0.25 to 0.90), from 2 gates")
+    page.get_by_role("link", name="a", exact=True).click()
 
-        failure, methods = (page.locator(".bars.wide").nth(index) for index in range(2))
-        expect(failure).to_have_text("Within 1 year<1%Within 5 years12%Within 10 years80%")
-        expect(methods).to_have_text("Growth law93%Markov chain7%")
-        main, chart = page.locator("main"), page.get_by_role("img", name="Gap over time")
-        expect(main).to_contain_text("The axis ends at 60 years; the interval reaches 300+.")
-        expect(main).to_contain_text("The pale fan is the forecast")
-        readout = page.locator(".readout").first
-        chart.press("ArrowRight")
-        expect(readout).to_have_text("Forecast, 1 year on: 130 cm (105 to 170)")
-        # The forecast stops once its median has passed failure.
-        chart.press("End")
-        expect(readout).to_have_text("Forecast, 7 years on: 390 cm (200 to 457)")
+    failure, methods = (page.locator(".bars.wide").nth(index) for index in range(2))
+    expect(failure).to_have_text("Within 1 year<1%Within 5 years12%Within 10 years80%")
+    expect(methods).to_have_text("Growth law93%Markov chain7%")
+    main, chart = page.locator("main"), page.get_by_role("img", name="Gap over time")
+    expect(main).to_contain_text("The axis ends at 60 years; the interval reaches 300+.")
+    expect(main).to_contain_text("The pale fan is the forecast")
+    readout = page.locator(".readout").first
+    chart.press("ArrowRight")
+    expect(readout).to_have_text("Forecast, 1 year on: 130 cm (105 to 170)")
+    # The forecast stops once its median has passed failure.
+    chart.press("End")
+    expect(readout).to_have_text("Forecast, 7 years on: 390 cm (200 to 457)")
 
-        page.get_by_role("button", name="30 days").click()
-        expect(main).not_to_contain_text("The pale fan")
-        expect(main).not_to_contain_text("The axis ends")
+    page.get_by_role("button", name="30 days").click()
+    expect(main).not_to_contain_text("The pale fan")
+    expect(main).not_to_contain_text("The axis ends")
 
-        page.goto(f"{url}#/gates/c")
-        expect(page.locator("h1")).to_have_text("c")
-        expect(main).not_to_contain_text("Probability of failure")
+    page.go_back()
+    page.get_by_role("link", name="c", exact=True).click()
+    expect(page.locator(".figures")).to_contain_text("20 cm")
+    expect(main).not_to_contain_text("Probability of failure")
