@@ -37,6 +37,10 @@ class GapDistribution:
         return self.edges_cm[cells] + within * (self.edges_cm[cells + 1] - self.edges_cm[cells])
 
     def spread(self) -> Spread:
+        return self._spread
+
+    @cached_property
+    def _spread(self) -> Spread:
         mean_cm = float(self.probability @ self.centres_cm)
         return Spread(mean_cm, *self.quantiles([0.05, 0.5, 0.95]).tolist())
 

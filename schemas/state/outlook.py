@@ -43,6 +43,8 @@ class Standing(Struct, frozen=True, kw_only=True):
     survival: np.ndarray
     band: GapForecast
     weights: dict[str, float]
+    # The mean life and the best wait that follow from `survival`, if they follow from it alone.
+    years: tuple[float, float] | None = None
 
 
 class OutlookState(Struct, frozen=True, kw_only=True):

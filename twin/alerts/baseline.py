@@ -5,6 +5,7 @@ renewed when a load begins or ends, and every few minutes at rest.
 """
 
 import numpy as np
+from msgspec.structs import replace
 
 from schemas.state.alerts import Baseline
 from twin.arrays import Flags, Floats, Ints
@@ -24,7 +25,9 @@ def induced_strain(
     state: Baseline, readings: Readings, at_rest: Flags, loaded: Flags
 ) -> tuple[Baseline, Floats]:
     """The strain (rows, gauges) less the baseline. NaN where a gauge has none yet."""
-    times_ms, count = readings.time_ms, len(readings)
+    times_ms, count, old_ue = readings.time_ms, len(readings), state.baseline_ue
+    if count == 1 and old_ue is not None and _goes_on(state, int(times_ms[0]), bool(loaded[0])):
+        return replace(state, previous_ms=int(times_ms[0])), readings.strain_ue - old_ue
     before_ms = np.concatenate([[state.previous_ms or 0], times_ms[:-1]])
     after_break = np.abs(times_ms - before_ms) > _BREAK_MS
     sampled = at_rest & (times_ms // _SAMPLE_EVERY_MS != before_ms // _SAMPLE_EVERY_MS)
@@ -40,8 +43,8 @@ def induced_strain(
     new = np.column_stack([heads_m, readings.strain_ue[sampled]])
     samples = np.concatenate([old, new], dtype=np.float32)
     baselines_ue = np.full((1 + renewed.sum(), len(readings.gauges)), np.nan, dtype=np.float32)
-    if state.baseline_ue is not None:
-        baselines_ue[0] = state.baseline_ue
+    if old_ue is not None:
+        baselines_ue[0] = old_ue
     if len(samples) and renewed.any():
         baselines_ue[1:] = _medians_ue(samples, first[renewed], taken[renewed])
     state = Baseline(
@@ -51,6 +54,15 @@ def induced_strain(
         baseline_ue=baselines_ue[-1].copy(),
     )
     return state, readings.strain_ue - baselines_ue[np.cumsum(renewed)]
+
+
+def _goes_on(state: Baseline, time_ms: int, loaded: bool) -> bool:
+    """Whether a live reading neither is a sample nor renews the baseline, as most do not."""
+    if state.previous_ms is None or len(state.samples) <= _USED or loaded != state.loaded:
+        return False
+    if loaded:
+        return abs(time_ms - state.previous_ms) <= _BREAK_MS
+    return time_ms // _SAMPLE_EVERY_MS == state.previous_ms // _SAMPLE_EVERY_MS
 
 
 def _medians_ue(samples: np.ndarray, first: Ints, stop: Ints) -> np.ndarray:

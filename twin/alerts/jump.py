@@ -1,5 +1,7 @@
 """`gap_jump`: the gap has grown at once by more than wear explains."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from schemas.settings.alerts import AlertSettings
@@ -30,7 +32,7 @@ def watch_gap(
     # From the median, since one lockage that went wrong must not look like a step when it is over.
     earlier = before[: max(len(before) - 2, _SETTLED_AFTER)]
     origin = sorted(earlier, key=lambda point: point.gap_cm)[len(earlier) // 2] if before else now
-    pause_ms = int(np.diff([point.time_ms for point in (*before, now)]).max(initial=0))
+    pause_ms = max((b.time_ms - a.time_ms for a, b in pairwise([*before, now])), default=0)
     least_cm = limits.jump_cm + _QUICK_WEAR_CM_PER_YEAR * pause_ms / YEAR_MS
     chance = 1 - float(gap.below(origin.gap_cm + origin.error_cm * _SCORES + least_cm).mean())
     holds = len(before) >= _SETTLED_AFTER and chance >= limits.jump_probability

@@ -1,6 +1,7 @@
 """`overload`: strain beyond a gauge's limit, judged on every reading."""
 
 import numpy as np
+from msgspec.structs import replace
 
 from schemas.state.alerts import AlertState, OverloadState
 from twin.alerts.baseline import induced_strain
@@ -28,6 +29,10 @@ def find_overloads(
     if not twin.settings.zeroed:
         baseline, strain_ue = induced_strain(baseline, readings, head_share < IDLE_BELOW, loaded)
     rows, gauges = np.nonzero(np.abs(strain_ue) > twin.strain_limits_ue)
+    if not len(rows) and not state.runs:
+        return replace(
+            state, rows=state.rows + len(readings), baseline=baseline, confirmed=False
+        ), []
     witness = Witness(state, twin.strain_limits_ue.tolist())
     over: dict[int, list[Excess]] = {}
     columns = (rows, gauges, strain_ue[rows, gauges], readings.strain_ue[rows, gauges])
@@ -58,7 +63,7 @@ def lockage_condition(
 
     `sound_ue` is NaN for the gauges that are faulty or disagree with the others.
     """
-    shares = np.nan_to_num(np.abs(sound_ue) / twin.strain_limits_ue)
+    shares = np.fmax(np.abs(sound_ue) / twin.strain_limits_ue, 0.0)
     over = (shares > 1) & (np.abs(expected_ue) > _CLEAR_BELOW_SHARE * twin.strain_limits_ue)
     worst = int(np.argmax(shares * over))
     raised_ms = [to_ms(alert.time) for alert in alerts.active if alert.kind == "overload"]

@@ -27,7 +27,7 @@ _GRACE_MS = 5 * MINUTE_MS
 def note_pauses(state: GateState, previous_ms: int | None, times_ms: Ints) -> list[Pause]:
     """Keeps each pause until a longer one follows or it is forgotten. `state` has counted these."""
     pauses, first_row = state.pauses, _rows(state) - len(times_ms)
-    if not len(times_ms):
+    if not len(times_ms) or times_ms[-1] - (previous_ms or times_ms[0]) < _SHORTEST_PAUSE_MS:
         return pauses
     lengths_ms = np.diff(times_ms, prepend=times_ms[0] if previous_ms is None else previous_ms)
     for row in np.flatnonzero(lengths_ms >= _SHORTEST_PAUSE_MS).tolist():

@@ -50,10 +50,16 @@ class Witness:
         self, row: int, excesses: list[Excess], raw_ue: Floats, *, loaded: bool
     ) -> list[Excess]:
         """The gauges, worst first, if this row is the first of a spell to confirm an overload."""
-        before, runs = self._runs, self._extended(excesses, loaded)
+        before, runs = self._runs, self._extended(excesses, loaded) if excesses else {}
         ended = {g: run for g, run in before.items() if g not in runs or runs[g].length == 1}
         self._spikes += [(row - 1, gauge) for gauge, run in ended.items() if run.length == 1]
         del self._spikes[:-_SPIKES_KEPT]
+        if len(runs) < _FEWEST_AT_ONCE and all(
+            run.length == 1 for run in (*ended.values(), *runs.values())
+        ):
+            # Nothing but lone spikes, as nearly always.
+            self._confirmed, self._runs = False, runs
+            return []
 
         proven = [
             Excess(gauge, run.induced_ue, run.raw_ue)

@@ -1,9 +1,10 @@
 """The stored belief: how it starts, how it is kept, and what it says of the gap."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import correlate1d
 
 from schemas.state.diagnosis import Belief
 from twin.arrays import Floats
@@ -95,6 +96,13 @@ def gap_distribution(probability: Floats, resolution_cm: float, mismatch: bool) 
         probability = (1 - _HIDDEN_BY_MISMATCH_SHARE) * probability
         probability += _HIDDEN_BY_MISMATCH_SHARE * longer
     blur_cm = max(resolution_cm, _MISMATCH_BLUR_CM if mismatch else _LEAST_BLUR_CM)
-    probability = gaussian_filter1d(probability, blur_cm, mode="reflect")
+    probability = correlate1d(probability, _bell(blur_cm), mode="reflect")
     edges_cm = np.maximum(np.arange(cell_count + 1) - 0.5, 0.0)
     return GapDistribution(edges_cm, probability / probability.sum())
+
+
+@lru_cache(maxsize=256)
+def _bell(deviation_cm: float) -> Floats:
+    reach_cm = int(4 * deviation_cm + 0.5)
+    heights = np.exp(-0.5 * (np.arange(-reach_cm, reach_cm + 1) / deviation_cm) ** 2)
+    return heights / heights.sum()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from schemas.state.diagnosis import Fault, GaugeHealth
-from twin.arrays import Flags, Floats
+from twin.arrays import Flags, Floats, median
 from twin.diagnosis import gauges, lasting
 from twin.diagnosis.belief import Prior
 from twin.diagnosis.misfit import judge_model
@@ -46,8 +46,9 @@ def diagnose(
 ) -> Diagnosis:
     noise_ue = gauges.usual_noise_ue(observation, noise_ue)
     faults = gauges.own_faults(health, observation, noise_ue)
-    faulty = np.isin(np.arange(len(health.gauges)), list(faults))
-    trusted = ~faulty & ~gauges.left_out(health)
+    faulty, were_out = np.zeros(len(health.gauges), dtype=bool), gauges.left_out(health)
+    faulty[list(faults)] = True
+    trusted = ~faulty & ~were_out
     own_noise_ue = np.maximum(noise_ue, observation.scatter_ue / _OWN_SCATTER_FACTOR)
     noise_ue2 = own_noise_ue**2 * observation.noise_share
     fit = screen(prior, observation.strain_ue, response, noise_ue2, trusted, gain_error)
@@ -68,7 +69,8 @@ def diagnose(
 
     # Zero, or the same value twice, is what a sound gauge may read where there is no strain.
     suspect = faulty & np.isfinite(observation.strain_ue) & fit.clear_signal
-    excluded = gauges.left_out(health) | gauges.left_out(reviewed) | suspect
+    are_out = gauges.left_out(reviewed)
+    excluded = were_out | are_out | suspect
     residuals_ue = observation.strain_ue - fit.expected_ue
 
     used = trusted & ~outlying
@@ -78,10 +80,10 @@ def diagnose(
         observation.strain_ue[used],
         response.strain_ue[:, used],
         lasting.error_effect(response.strain_ue[fit.cell])[used],
-        fit.noise_covariance[np.ix_(used, used)],
+        fit.noise_covariance[used][:, used],
     )
     particles = update(fit.particles, prior.transition, measurement)
-    failed = gauges.left_out(reviewed) & ~gauges.left_out(health)
+    failed = are_out & ~were_out
     failed &= [gauge.fault in _JUDGED_BY_THE_MODEL for gauge in reviewed.gauges]
     particles = lasting.forget_gains(particles, failed, gain_error)
     return Diagnosis(particles, reviewed, excluded, residuals_ue, used)
@@ -93,4 +95,4 @@ def _is_rejected(outlying: Flags, shown_shares: Floats) -> bool:
         return True
     # An error that all gauges share makes none of them an outlier.
     low, high = _BELIEVED_SHARES
-    return len(shown_shares) >= _FEWEST_TO_REJECT and not low < np.median(shown_shares) < high
+    return len(shown_shares) >= _FEWEST_TO_REJECT and not low < median(shown_shares) < high

@@ -4,7 +4,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from schemas.state.diagnosis import Fault, Gauge, GaugeHealth
-from twin.arrays import Flags
+from twin.arrays import Flags, median
 from twin.diagnosis.observation import Observation
 
 # Observations in a row before a gauge is left out for good, and before it is taken back.
@@ -28,7 +28,7 @@ def usual_noise_ue(observation: Observation, noise_ue: float) -> float:
     judged = observation.scatter_freedom >= _NOISY_FREEDOM
     if judged.sum() < 3:
         return noise_ue
-    return max(noise_ue, float(np.median(observation.scatter_ue[judged])))
+    return max(noise_ue, median(observation.scatter_ue[judged]))
 
 
 def own_faults(health: GaugeHealth, observation: Observation, noise_ue: float) -> dict[int, Fault]:
@@ -41,7 +41,7 @@ def own_faults(health: GaugeHealth, observation: Observation, noise_ue: float) -
         if observation.head_m == health.last_head_m:
             # Under the very same load, an equal strain proves nothing.
             repeats[:] = False
-        quiet_logger = np.median(observation.scatter_ue) == 0
+        quiet_logger = median(observation.scatter_ue) == 0
         stuck = repeats if quiet_logger else repeats | (stuck & (observation.scatter_freedom > 2))
     noisy = (observation.scatter_freedom >= _NOISY_FREEDOM) & (
         observation.scatter_ue > _NOISY_FACTOR * noise_ue

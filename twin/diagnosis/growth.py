@@ -52,7 +52,7 @@ def transition(cells: Ints, cell_count: int, years: float) -> Floats:
     change = _change(cell_count, years)
     reach = cell_count - 1
     # Row `cell` is the slice of `change` that puts no change at that cell.
-    rows = np.lib.stride_tricks.sliding_window_view(change, cell_count)[reach - cells]
+    rows = np.ndarray((cell_count, cell_count), float, change, 0, change.strides * 2)[reach - cells]
     below = np.cumsum(change)
     rows[:, 0] = below[reach - cells]
     rows[:, -1] = np.maximum(1 - below[2 * reach - cells - 1], 0.0)
@@ -66,7 +66,7 @@ def _change(cell_count: int, years: float) -> Floats:
     farthest_cm = MEAN_CM_PER_YEAR * years + 12 * np.sqrt(VARIANCE_CM2_PER_YEAR * years)
     size = 1 << int(np.ceil(np.log2(2 * cell_count + farthest_cm + 64)))
     change = fft.irfft(np.exp(years * _exponent(size)), size)
-    return np.maximum(np.r_[change[1 - cell_count :], change[:cell_count]], 0.0)
+    return np.maximum(np.concatenate([change[1 - cell_count :], change[:cell_count]]), 0.0)
 
 
 @lru_cache(maxsize=8)

@@ -32,7 +32,10 @@ def _unknown_gains(count: int, gain_error: float) -> Floats:
 
 def error_effect(strain_ue: Floats) -> Floats:
     """(gauges, errors): what each error adds to an observation of this size."""
-    return np.hstack([np.diag(strain_ue), np.eye(len(strain_ue))])
+    count = len(strain_ue)
+    effect = np.eye(count, 2 * count, count)
+    effect.flat[:: 2 * count + 1] = strain_ue
+    return effect
 
 
 def age_errors(

@@ -6,13 +6,14 @@ goes into at most one. The idle spell before the load is used where there is one
 observation is ready when the load ends; otherwise the twin waits for the idle spell after it.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from schemas.state.diagnosis import Spell, Window
-from twin.arrays import Floats
+from twin.arrays import Floats, Ints
 from twin.readings import Readings
 from twin.times import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS
 
@@ -66,11 +67,29 @@ def find_lockages(
 ) -> tuple[Window, list[Lockage | Hindrance]]:
     """Takes readings in strict order of time. The batch's size has no effect on the result."""
     finder = _Finder(window, full_head_m, zeroed)
-    rows = np.hstack([readings.loads, readings.strain_ue]).astype(np.float32)
+    rows = np.concatenate([readings.loads, readings.strain_ue], axis=1, dtype=np.float32)
     heads_m = readings.loads[:, 0] - readings.loads[:, 1]
-    for time_ms, head_m, row in zip(readings.time_ms.tolist(), heads_m.tolist(), rows, strict=True):
-        finder.take(time_ms, head_m, row)
+    times_ms, row, head_list_m = readings.time_ms.tolist(), 0, heads_m.tolist()
+    for start, stop in _calm_stretches(readings.time_ms, heads_m / full_head_m):
+        while row < start or (row < stop and not finder.is_resting):
+            finder.take(times_ms[row], head_list_m[row], rows[row])
+            row += 1
+        if row < stop:
+            finder.rest(times_ms[row:stop], head_list_m[stop - 1], rows[row:stop])
+            row = stop
     return finder.window(), finder.found
+
+
+def _calm_stretches(times_ms: Ints, shares: Floats) -> list[tuple[int, int]]:
+    """Rows that only carry on an idle spell, as most do. The last stretch is empty, at the end."""
+    count = len(times_ms)
+    if count <= _IDLE_ROWS:
+        return [(count, count)]
+    idle = (shares > -_LOADED_ABOVE) & (shares < IDLE_BELOW)
+    calm = idle[1:] & idle[:-1] & (np.diff(times_ms) <= _BREAK_ZEROED_MS)
+    calm &= np.diff(times_ms // DAY_MS) == 0
+    edges = np.flatnonzero(np.diff(calm, prepend=False, append=False)) + 1
+    return [*zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True), (count, count)]
 
 
 @dataclass
@@ -163,6 +182,23 @@ class _Finder:
             self._take_idle(time_ms, row)
         if new_day:
             self._count_idle_day(time_ms)
+
+    @property
+    def is_resting(self) -> bool:
+        return not self.under_load and bool(self.idle.rows) and not self.loaded.usable
+
+    def rest(self, times_ms: list[int], last_head_m: float, rows: np.ndarray) -> None:
+        """The same as taking each of these calm readings, while `is_resting`."""
+        idle, due, row, kept_ms = self.idle, [], 0, self.idle.times_ms[-1]
+        while (row := bisect_left(times_ms, kept_ms + idle.spacing_ms, row)) < len(times_ms):
+            due.append(row)
+            kept_ms, row = times_ms[row], row + 1
+        for row in due[-_IDLE_ROWS:]:
+            idle.add(times_ms[row], rows[row])
+        idle.keep(slice(-_IDLE_ROWS, None))
+        if times_ms[-1] - idle.began_ms > _LONGEST_WAIT_MS:
+            idle.spent = False
+        self.previous_ms, self.previous_head_m = times_ms[-1], last_head_m
 
     def _count_idle_day(self, time_ms: int) -> None:
         self.idle_since_ms = time_ms if self.idle_since_ms is None else self.idle_since_ms

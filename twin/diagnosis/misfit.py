@@ -9,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from schemas.state.diagnosis import GaugeHealth
-from twin.arrays import Flags
+from twin.arrays import Flags, median
 from twin.diagnosis.screening import OUTLYING_DEVIATIONS, Screening
 
 # Among few gauges two that are off are already many: three in 46 would be, but one never is.
@@ -39,7 +39,7 @@ def judge_model(
     squares = fit.scores**2
     if gain_error > 0:
         gains = (fit.particles.weights @ fit.particles.error_means)[: len(judged)]
-        common = np.clip(np.median(gains[judged]), -_MOST_COMMON_GAIN, _MOST_COMMON_GAIN)
+        common = min(max(median(gains[judged]), -_MOST_COMMON_GAIN), _MOST_COMMON_GAIN)
         squares = np.maximum(squares, ((gains - common) / (_GAIN_ALLOWANCE * gain_error)) ** 2)
     shares = np.interp(squares, [_USUAL_DEVIATIONS**2, OUTLYING_DEVIATIONS**2], [0.0, 1.0])
     shares = np.where(loose, _LOOSE_SHARE, shares)[judged]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twin.arrays import Flags, Floats, Ints
+from twin.arrays import Flags, Floats, Ints, median
 from twin.diagnosis.lockages import Lockage
 
 # Readings this close in head, as a share of the full head, belong to one plateau.
@@ -49,16 +49,17 @@ def observe(lockage: Lockage, full_head_m: float, noise_ue: float) -> Observatio
         for rows in spells
     ]
     loaded, idle = plateaus[0], None if len(plateaus) == 1 else plateaus[1]
-    freedom = np.sum([np.maximum(plateau.count - 1, 0) for plateau in plateaus], axis=0)
-    squares_ue2 = np.sum([plateau.squares_ue2 for plateau in plateaus], axis=0)
-    raw_ue = np.vstack(spells)[:, 4:]
+    counts = np.array([plateau.count for plateau in plateaus])
+    freedom = np.maximum(counts - 1, 0).sum(axis=0)
+    squares_ue2 = loaded.squares_ue2 + (0.0 if idle is None else idle.squares_ue2)
+    raw_ue = np.concatenate(spells)[:, 4:]
     highest_ue, lowest_ue = np.fmax.reduce(raw_ue), np.fmin.reduce(raw_ue)
     return Observation(
         time_ms=lockage.time_ms,
         loads=loaded.loads,
         idle_loads=None if idle is None else idle.loads,
         strain_ue=loaded.strain_ue if idle is None else loaded.strain_ue - idle.strain_ue,
-        noise_share=np.sum([1 / np.maximum(plateau.count, 1) for plateau in plateaus], axis=0),
+        noise_share=(1 / np.maximum(counts, 1)).sum(axis=0),
         scatter_ue=np.sqrt(squares_ue2 / np.maximum(freedom, 1)),
         scatter_freedom=freedom,
         reads_zero=np.any([plateau.strain_ue == 0 for plateau in plateaus], axis=0),
@@ -69,12 +70,12 @@ def observe(lockage: Lockage, full_head_m: float, noise_ue: float) -> Observatio
 def _steadiest(rows: Floats, full_head_m: float, favour_head: bool) -> Floats:
     """The rows at which the water stood still, since moving water and strain lag each other."""
     heads_m = rows[:, 0] - rows[:, 1]
-    apart_m = np.abs(rows[:, np.newaxis, :2] - rows[:, :2]).sum(axis=2)
+    apart_m = np.abs(rows[:, :1] - rows[:, 0]) + np.abs(rows[:, 1:2] - rows[:, 1])
     alike = apart_m <= _PLATEAU_SHARE * full_head_m
     worth = heads_m**2 if favour_head else 1 - np.abs(heads_m) / full_head_m
     company = alike[np.argmax(alike.sum(axis=1) * worth)]
     # Centre on the cluster, so that its edge does not take in the foot of the ramp.
-    nearest = np.argmin(np.abs(heads_m - np.median(heads_m[company])) + ~company * full_head_m)
+    nearest = np.argmin(np.abs(heads_m - median(heads_m[company])) + ~company * full_head_m)
     return rows[alike[nearest]]
 
 
@@ -89,7 +90,7 @@ def _average(rows: Floats, noise_ue: float) -> _Plateau:
     away_ue = np.where(kept, away_ue, 0.0)
     shift_ue = away_ue.sum(axis=0) / np.maximum(count, 1)
     return _Plateau(
-        loads=np.r_[rows[:, :2].mean(axis=0), centre[2:4]],
+        loads=np.concatenate([rows[:, :2].sum(axis=0) / len(rows), centre[2:4]]),
         strain_ue=np.where(count > 0, centre[4:] + shift_ue, np.nan),
         count=count,
         squares_ue2=np.maximum((away_ue**2).sum(axis=0) - count * shift_ue**2, 0.0),

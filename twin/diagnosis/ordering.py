@@ -7,13 +7,14 @@ time goes on after them, the clock is turned back.
 """
 
 from bisect import bisect_right
-from collections import Counter
 from dataclasses import dataclass
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 
 from schemas.state.diagnosis import Order
+from twin.arrays import Ints
 from twin.readings import Readings
 from twin.times import DAY_MS, MINUTE_MS, YEAR_MS, to_ms
 
@@ -41,6 +42,8 @@ _SHORT_SPELL_MS, _FAR_AHEAD_MS = 2 * DAY_MS, 300 * DAY_MS
 _LONG_LATE_RUN = 10
 
 _HELD_BEFORE = -1
+# More plain readings in a row than this are taken at once.
+_PLAIN_ROWS = 16
 
 
 @dataclass(frozen=True)
@@ -64,28 +67,50 @@ def admit(order: Order, readings: Readings, installed_ms: int | None, accepted: 
     too_early_ms, turned_back = [], None
     # A day's grace, since the installation is a date without a time zone.
     earliest_ms = -np.inf if installed_ms is None else installed_ms - DAY_MS
-    for row, time_ms in enumerate(readings.time_ms.tolist()):
-        if time_ms < earliest_ms:
+    times_ms, row = readings.time_ms.tolist(), 0
+    stops, start, stop = iter(_plain_stops(readings.time_ms)), 0, 0
+    while row < len(times_ms):
+        time_ms = times_ms[row]
+        while stop <= row:
+            start, stop = stop, next(stops)
+        if stop - row > _PLAIN_ROWS and row > start and clerk.rows[-1:] == [row - 1]:
+            clerk.accept_plain(row, readings.time_ms[row:stop])
+            row = stop - 1
+        elif time_ms < earliest_ms:
             too_early_ms.append(time_ms)
         elif (wrong_ms := clerk.turn_back(time_ms)) is not None:
             turned_back = wrong_ms, readings[row:]
             break
         else:
             clerk.take(row, time_ms)
+        row += 1
 
-    admitted = readings[np.array([row for row in clerk.rows if row != _HELD_BEFORE], dtype=int)]
     if clerk.rows[:1] == [_HELD_BEFORE]:
-        admitted = Readings.concatenate([_held_reading(order, readings.gauges), admitted])
+        rest = readings[np.array(clerk.rows[1:], dtype=int)]
+        admitted = Readings.concatenate([_held_reading(order, readings.gauges), rest])
+    elif len(clerk.rows) == len(readings):
+        admitted = readings
+    else:
+        admitted = readings[np.array(clerk.rows, dtype=int)]
     return Admission(
         clerk.order(order, readings),
         admitted,
-        clerk.tally["duplicate"],
-        clerk.tally["late"],
+        clerk.duplicate,
+        clerk.late,
         clerk.ahead_ms,
         too_early_ms,
         clerk.behind_ms,
         turned_back,
     )
+
+
+def _plain_stops(times_ms: Ints) -> list[int]:
+    """Where each stretch ends in which every reading follows soon after the one before."""
+    if len(times_ms) <= _PLAIN_ROWS:
+        return [len(times_ms)]
+    intervals_ms = np.diff(times_ms)
+    unusual = (intervals_ms <= 0) | (intervals_ms > _SHORTEST_LEAP_MS)
+    return [*(np.flatnonzero(unusual) + 1).tolist(), len(times_ms)]
 
 
 def _held_reading(order: Order, gauges: tuple[str, ...]) -> Readings:
@@ -108,13 +133,13 @@ class _Clerk:
         self.accepted = accepted
         self.rows: list[int] = []
         self.ahead_ms: list[int] = []
-        self.tally: Counter[str] = Counter()
+        self.duplicate = self.late = 0
 
     def take(self, row: int, time_ms: int) -> None:
         if self.latest_ms is not None and time_ms <= self.latest_ms:
             self._take_old(time_ms)
         elif time_ms == self.held_ms:
-            self.tally["duplicate"] += 1
+            self.duplicate += 1
         else:
             if self.held_ms is not None:
                 self._settle_held(self.held_ms, time_ms)
@@ -123,6 +148,23 @@ class _Clerk:
                 self.strays += 1
             else:
                 self._accept(row, time_ms)
+
+    def accept_plain(self, row: int, times_ms: Ints) -> None:
+        """The same as taking each, if the first follows soon after the one just accepted."""
+        intervals_ms = np.diff(times_ms, prepend=self.latest_ms or 0)
+        changes = np.flatnonzero(np.diff(intervals_ms)) + 1
+        for first, stop in pairwise([0, *changes.tolist(), len(times_ms)]):
+            # Two readings settle the run that the rest of an even spell extends.
+            for offset in range(first, min(first + 2, stop)):
+                self._accept(row + offset, int(times_ms[offset]))
+            if (more := stop - first - 2) > 0:
+                first_ms, spacing_ms, count = self.runs[-1]
+                self.runs[-1] = (first_ms, spacing_ms, count + more)
+                self.intervals_ms += [spacing_ms] * min(more, _INTERVALS_REMEMBERED)
+                del self.intervals_ms[:-_INTERVALS_REMEMBERED]
+                self.rows += range(row + first + 2, row + stop)
+                self.accepted += more
+                self.latest_ms = int(times_ms[stop - 1])
 
     def turn_back(self, time_ms: int) -> int | None:
         """Forgets the newest readings if this shows them misdated, and says when they began."""
@@ -170,9 +212,9 @@ class _Clerk:
 
     def _take_old(self, time_ms: int) -> None:
         if self._was_accepted(time_ms) or time_ms in self.late_ms:
-            self.tally["duplicate"] += 1
+            self.duplicate += 1
         else:
-            self.tally["late"] += 1
+            self.late += 1
             self.late_run += 1
             if self.late_run == _LONG_LATE_RUN:
                 self.behind_ms = time_ms

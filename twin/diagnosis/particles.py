@@ -11,9 +11,10 @@ two copies of a particle, so frequent updates do not wear the sample down.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg.lapack import dtrtri
 
 from twin.arrays import Floats, Ints
 
@@ -28,7 +29,7 @@ class Particles:
     error_means: Floats  # (particles, errors)
     error_covariance: Floats  # (errors, errors)
 
-    @property
+    @cached_property
     def weights(self) -> Floats:
         return np.exp(self.log_weights)
 
@@ -54,15 +55,15 @@ def update(particles: Particles, transition: Floats, measurement: Measurement) -
     """Branches by `transition` (particles, cells), weighs by the measurement, and merges."""
     effect = measurement.error_effect
     cross = effect @ particles.error_covariance
-    root = linalg.cholesky(cross @ effect.T + measurement.noise_covariance, lower=True)
-    whiten = linalg.solve_triangular(root, np.eye(len(root)), lower=True).T
+    root = np.linalg.cholesky(cross @ effect.T + measurement.noise_covariance)
+    whiten = dtrtri(root, lower=True)[0].T
 
     # The whitened residual of parent j's offspring in cell k is misfit[k] - explained[j].
     misfit = (measurement.observed - measurement.modelled) @ whiten
     explained = particles.error_means @ effect.T @ whiten
     log_likelihood = explained @ misfit.T
     log_likelihood -= 0.5 * (explained**2).sum(axis=1)[:, np.newaxis]
-    log_likelihood -= 0.5 * (misfit**2).sum(axis=1)
+    log_likelihood -= 0.5 * np.einsum("ij,ij->i", misfit, misfit)
 
     gain = whiten.T @ cross
     parents = Particles(

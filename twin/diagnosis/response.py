@@ -50,7 +50,8 @@ class Response:
         sentences = (sentence for row in self._loads for sentence in surrogate.outside(row))
         self.outside = list(dict.fromkeys(sentences))
         self._gaps_cm = gaps_cm
-        self.strain_ue = self._strain_ue(self._loads, gaps_cm)  # (cells, gauges)
+        self._case = surrogate.under(self._loads)
+        self.strain_ue = self._case.strain_ue(len(gaps_cm))  # (cells, gauges)
 
     def slope_ue_per_cm(self, cell: int) -> Floats:
         low, high = max(cell - 1, 0), min(cell + 1, len(self._gaps_cm) - 1)
@@ -58,10 +59,10 @@ class Response:
 
     def errors(self, cell: int) -> Errors:
         surrogate, strain_ue = self._surrogate, self.strain_ue[cell]
-        gap_cm = float(np.clip(self._gaps_cm[cell], *surrogate.gap_range_cm))
-        root = np.hstack([surrogate.error_root(gap_cm, loads) for loads in self._loads])
+        shortest_cm, longest_cm = surrogate.gap_range_cm
+        gap_cm = min(max(float(self._gaps_cm[cell]), shortest_cm), longest_cm)
         own = len(self._loads) * surrogate.truncation_variance + _LEAST_MODEL_ERROR_UE**2
-        model = root @ root.T + np.diag(own)
+        model = self._case.error_covariance(gap_cm) + np.diag(own)
 
         level_share = _LEVEL_ERROR_M / self._observation.head_m
         shared = [
@@ -80,8 +81,4 @@ class Response:
         """
         loads = self._loads.copy()
         loads[:, load] = self._surrogate.load_ranges[load, 1]
-        return self._strain_ue(loads, self._gaps_cm[[cell]])[0] - self.strain_ue[cell]
-
-    def _strain_ue(self, loads: Floats, gaps_cm: Floats) -> Floats:
-        loaded, *idle = (self._surrogate.strain_along_gap(row, gaps_cm) for row in loads)
-        return loaded - idle[0] if idle else loaded
+        return (self._surrogate.under(loads).strain_ue(len(self._gaps_cm)) - self.strain_ue)[cell]

@@ -1,6 +1,7 @@
 """Finds the gauges that disagree with the rest, before they can pull the filter after them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Screening:
     # Each gauge's residual in standard deviations.
     scores: Floats
 
-    @property
+    @cached_property
     def outlying(self) -> Flags:
         return np.abs(self.scores) > OUTLYING_DEVIATIONS
 
@@ -64,7 +65,7 @@ def screen(
             prior.particles, prior.years, moved_cm, gain_error, errors.repeating
         )
         mean, covariance = particles.pooled_errors()
-        gain, model_error_ue = np.split(mean, 2)
+        gain, model_error_ue = mean.reshape(2, -1)
         effect = lasting.error_effect(response.strain_ue[cell])
         noise = errors.fresh + np.diag(noise_ue2)
         strain_ue = response.strain_ue * (1 + gain) + model_error_ue
@@ -73,10 +74,10 @@ def screen(
     expected = expect(before, response.errors(before))
     # What is known of a gain holds only for the strain at which it was learned.
     unlearned_ue = gain_error * (expected.strain_ue - expected.strain_ue[before])
+    # An infinite variance takes a gauge's vote away, at less cost than picking out the others.
+    variances_ue2 = np.where(trusted, np.diag(expected.covariance), np.inf) + unlearned_ue**2
     cell = likeliest_cell(
-        (observed_ue - expected.strain_ue)[:, trusted],
-        (np.diag(expected.covariance) + unlearned_ue**2)[:, trusted],
-        forecast,
+        np.where(trusted, observed_ue, 0.0) - expected.strain_ue, variances_ue2, forecast
     )
     if abs(cell - before) > _SEARCH_ERROR_CM:
         expected = expect(cell, response.errors(cell))
@@ -90,7 +91,9 @@ def screen(
         noise_covariance=expected.noise_covariance,
         expected_ue=expected_ue,
         clear_signal=np.abs(expected_ue) > _CLEAR_DEVIATIONS * np.sqrt(np.diag(covariance)),
-        scores=deviations(np.nan_to_num(observed_ue - expected_ue), covariance, trusted),
+        scores=deviations(
+            np.where(np.isnan(observed_ue), 0.0, observed_ue - expected_ue), covariance, trusted
+        ),
     )
 
 
@@ -107,7 +110,7 @@ def deviations(residuals_ue: Floats, covariance_ue2: Floats, trusted: Flags) -> 
     """
     judges = np.flatnonzero(trusted)
     scores = np.zeros(len(residuals_ue))
-    precision = np.linalg.inv(covariance_ue2[np.ix_(judges, judges)])
+    precision = np.linalg.inv(covariance_ue2[judges][:, judges])
     while len(judges):
         scores[judges] = precision @ residuals_ue[judges] / np.sqrt(np.diag(precision))
         worst = int(np.argmax(np.abs(scores[judges])))
@@ -117,7 +120,9 @@ def deviations(residuals_ue: Floats, covariance_ue2: Floats, trusted: Flags) -> 
         precision -= np.outer(precision[worst], precision[worst]) / precision[worst, worst]
         judges, precision = judges[rest], precision[np.ix_(rest, rest)]
 
-    others = np.setdiff1d(np.arange(len(scores)), judges, assume_unique=True)
+    if len(judges) == len(scores):
+        return scores
+    others = np.delete(np.arange(len(scores)), judges)
     cross = covariance_ue2[np.ix_(others, judges)]
     unexplained_ue = residuals_ue[others] - cross @ (precision @ residuals_ue[judges])
     variances_ue2 = covariance_ue2[others, others] - ((cross @ precision) * cross).sum(axis=1)

@@ -92,7 +92,13 @@ def update_outlook(
         standing = Standing(
             point=point, settings_digest=digest, survival=survival, band=band, weights=weights
         )
-    forecast = forecaster.forecast(gap, standing.survival)
+    if standing.years is not None:
+        forecast = Forecast(LIFE_YEARS, standing.survival, *standing.years)
+    else:
+        forecast = forecaster.forecast(gap, standing.survival)
+        if settings.prognosis != "markov" and settings.maintenance_rule != "paper":
+            years = forecast.mean_life_years, forecast.maintain_in_years
+            standing = replace(standing, years=years)
     return replace(state, standing=standing), Outlook(
         rating=dict(zip(scale.ratings, rating.tolist(), strict=True)),
         b_ratio=b_ratio_spread(posterior),

@@ -16,6 +16,7 @@ spline along the gap, which is what makes it fast.
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import exp, sqrt
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -167,6 +168,46 @@ class Kernel:
         """(2, ...): the steady and the varying factor between points that broadcast."""
         terms = LoadTerms(self.lengths, a, b).values
         return (self.amplitudes @ terms.reshape(TERMS, -1)).reshape(2, *terms.shape[1:])
+
+    def load_factors_at(self, points: Floats, runs: Floats) -> Floats:
+        """`load_factors(points[:, None], runs)` for a few points, in a third of the operations."""
+        lengths = self.lengths / np.sqrt(5)
+        ours, theirs = points.T[1:, :, None], runs.T[1:, None]
+        apart = ours - theirs
+        # Seven distances, in the order of LoadTerms: four pressures, two waterlines, the general.
+        reach = np.empty((7, *apart.shape[1:]))
+        reach[:2] = reach[4:6] = apart[:2]
+        reach[2:4] = ours[:2] - theirs[1::-1]
+        np.abs(reach[:6], out=reach[:6])
+        reach[:6] *= -1 / lengths[[1, 1, 1, 1, 2, 3], None, None]
+        apart *= apart
+        reach[6].flat = -np.sqrt(lengths[4:] ** -2 @ apart.reshape(4, -1))
+        matern = reach / 3
+        matern -= 1
+        matern *= reach
+        matern += 1
+        matern *= np.exp(reach, out=reach)
+
+        # The terms but the constant, with the pressures apart. `_mixing` adds them up.
+        terms = np.empty((10, *apart.shape[1:]))
+        terms[:4], terms[9] = matern[:4], matern[6]
+        np.multiply(ours[2:], theirs[2:], out=terms[4:9:4])
+        np.multiply(terms[4], matern[4:6], out=terms[5:7])
+        np.multiply(terms[5], matern[5], out=terms[7])
+        factors = self._mixing @ terms.reshape(10, -1) + self.amplitudes[:, :1]
+        return factors.reshape(2, *apart.shape[1:])
+
+    @cached_property
+    def _mixing(self) -> Floats:
+        _, both, up, down, *rest = self.amplitudes.T
+        return np.column_stack([both + up, both + down, -both, -both, *rest])
+
+    def own_factors(self, point: Floats) -> Floats:
+        """`load_factors(point, point)`."""
+        _, up, down, contrast, warmth = point.tolist()
+        reach = sqrt(5) * abs(up - down) / self.lengths[1]
+        across = (1 + reach * (1 + reach / 3)) * exp(-reach)
+        return self.amplitudes @ [1, 2 - 2 * across, 1, 1, *[contrast**2] * 4, warmth**2, 1]
 
     def between(self, a: Floats, b: Floats) -> Floats:
         """(len(a), len(b)), without the noise."""

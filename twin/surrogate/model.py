@@ -1,9 +1,10 @@
 """The trained surrogate: strain, and the error of that strain, at any gap and loads."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, csr_array
 
 from twin.arrays import Floats
 from twin.surrogate.calibration import NODES, REGIMES, node_weights, regime_of
@@ -73,11 +74,14 @@ class Surrogate:
         self._points = self._scaling.points(fit.gap_cm, fit.loads)
         self._kernel = Kernel(fit.parameters)
         self._basis = spline_basis(self._points[:, GAP]).T
+        self._runs_of_spline = csr_array(self._basis)
+        self._curves = lru_cache(maxsize=16)(self._curves_up_to)
         self._variance = KrigingVariance(self._kernel, self._points)
         self._envelope = Envelope(fit.loads, self._scaling.level_span_m)
         root = fit.components.T * fit.component_errors
         lengths = np.linalg.norm(root, axis=1, keepdims=True)
         self._correlation_root = root / np.where(lengths > 0, lengths, 1.0)
+        self._correlation = self._correlation_root @ self._correlation_root.T
 
     def strain_along_gap(self, loads: Floats, gaps_cm: Floats) -> Floats:
         """(gaps, gauges) under one set of loads (4,)."""
@@ -88,6 +92,10 @@ class Surrogate:
         scores = self._kernel.along_gap.value @ (loaded_basis @ fit.weights) + steady @ fit.weights
         # B-splines sum to one, so what is added to every coefficient is added to the curve.
         return spline_values(scores @ fit.components + fit.mean_ue, self._scaling.gaps(gaps_cm))
+
+    def under(self, loads: Floats) -> "LoadCase":
+        """For one set of loads (1, 4), or for the change to the first from the second (2, 4)."""
+        return LoadCase(self, loads)
 
     def predict(self, gap_cm: Floats, loads: Floats) -> Floats:
         """(n, gauges) for n gaps, each with its own loads (n, 4)."""
@@ -112,5 +120,37 @@ class Surrogate:
         """A sentence for each way in which these loads (4,) lie beyond the runs."""
         return self._envelope.outside(loads)
 
+    def _curves_up_to(self, cell_count: int) -> csr_array:
+        return spline_basis(self._scaling.gaps(np.arange(cell_count, dtype=float)))
+
     def _point(self, gap_cm: float, loads: Floats) -> Floats:
         return self._scaling.points(np.array([gap_cm]), loads[None])[0]
+
+
+class LoadCase:
+    """What one observation asks of the surrogate. The loads meet the runs once, for all of it."""
+
+    def __init__(self, surrogate: Surrogate, loads: Floats) -> None:
+        self._surrogate, self._loads = surrogate, loads
+        self._points = surrogate._scaling.points(np.zeros(len(loads)), loads)
+        self._factors = surrogate._kernel.load_factors_at(self._points, surrogate._points)
+
+    def strain_ue(self, cell_count: int) -> Floats:
+        """(cells, gauges), at each whole centimetre from zero."""
+        surrogate, fit, factors = self._surrogate, self._surrogate.fit, self._factors
+        change = len(self._loads) > 1
+        steady, varying = factors[:, 0] - factors[:, 1] if change else factors[:, 0]
+        by_spline = surrogate._runs_of_spline @ (varying[:, None] * fit.weights)
+        scores = surrogate._kernel.along_gap.value @ by_spline + steady @ fit.weights
+        coefficients = scores @ fit.components + (0.0 if change else fit.mean_ue)
+        return surrogate._curves(cell_count) @ coefficients
+
+    def error_covariance(self, gap_cm: float) -> Floats:
+        """(gauges, gauges): the sum of `root @ root.T` over the loads' `error_root`."""
+        surrogate = self._surrogate
+        gap = float(surrogate._scaling.gaps(np.array(gap_cm)))
+        variances = surrogate._variance.at_gap(gap, self._points, self._factors)
+        regimes = regime_of(self._loads, surrogate.full_head_m)
+        factors = node_weights(np.array(gap)) @ surrogate.fit.variance_factors[regimes]
+        deviations = np.sqrt(variances[:, None] * factors)
+        return (deviations.T @ deviations) * surrogate._correlation

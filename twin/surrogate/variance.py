@@ -7,12 +7,13 @@ table is one window, and its variance is exact.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from twin.arrays import Floats
+from twin.arrays import Floats, Ints
 from twin.surrogate.kernel import GAP, Kernel, on_spline, spline_basis, spline_values
 
 WINDOW_RUNS = 450
@@ -21,6 +22,7 @@ _LEAST_OVERLAP = 3  # distinct gaps beyond each end of a stretch, for tables wit
 
 @dataclass(frozen=True)
 class _Window:
+    runs: Ints
     points: Floats
     correlated: Floats  # (splines, points): each spline coefficient's correlation with each run
     whitening: Floats  # the inverse of the Cholesky factor of the runs' covariance
@@ -38,9 +40,28 @@ class KrigingVariance:
         self._edges = np.unique(points[np.arange(stretches) * count // stretches, GAP])
         self._windows: dict[int, _Window] = {}
         self._spline_itself = np.eye(len(kernel.along_gap.value))
+        self._along = lru_cache(maxsize=1_024)(self._along_gap)
 
     def at(self, point: Floats) -> float:
         return self._conditioned(self._window(point[GAP]), point)[0]
+
+    def at_gap(self, gap: float, points: Floats, factors: Floats) -> Floats:
+        """`at` for points that share a gap, given their load factors with all runs."""
+        kernel = self._kernel
+        window, correlation, itself, overshoot = self._along(gap)
+        steady, varying = factors[:, :, window.runs]
+        explained = (steady + varying * correlation) @ window.whitening.T
+        own_steady, own_varying = np.array([kernel.own_factors(point) for point in points]).T
+        left = own_steady + own_varying * itself - np.einsum("ij,ij->i", explained, explained)
+        noise = kernel.noise_terms(points).sum(axis=0)
+        return np.maximum(left, 0.0) + own_varying * min(5 / 3 * overshoot**2, 2.0) + noise
+
+    def _along_gap(self, gap: float) -> tuple[_Window, Floats, float, float]:
+        """What depends on the gap alone. A twin asks only for whole centimetres."""
+        window, basis = self._window(gap), spline_values(self._spline_itself, np.array(gap))
+        overshoot = float(gap - on_spline(np.array(gap))) / self._kernel.lengths[0]
+        itself = float(basis @ self._kernel.along_gap.value @ basis)
+        return window, basis @ window.correlated, itself, overshoot
 
     def held_out(self) -> Floats:
         """(runs,): each run's variance, given only the runs at other gaps."""
@@ -70,16 +91,18 @@ class KrigingVariance:
     def _window(self, gap: float) -> _Window:
         stretch = max(int(np.searchsorted(self._edges, gap, side="right")) - 1, 0)
         if stretch not in self._windows:
-            points = self._points_around(stretch)
+            runs = self._runs_around(stretch)
+            points = self._points[runs]
             factor = cholesky(self._kernel.of_runs(points), lower=True)
             self._windows[stretch] = _Window(
+                runs,
                 points,
                 (spline_basis(points[:, GAP]) @ self._kernel.along_gap.value).T,
                 solve_triangular(factor, np.eye(len(points)), lower=True),
             )
         return self._windows[stretch]
 
-    def _points_around(self, stretch: int) -> Floats:
+    def _runs_around(self, stretch: int) -> Ints:
         gaps = self._points[:, GAP]
         ends = np.append(self._edges, np.inf)[stretch : stretch + 2]
         centred = (np.searchsorted(gaps, ends).sum() - WINDOW_RUNS) // 2
@@ -91,4 +114,4 @@ class KrigingVariance:
         start = min(start, np.searchsorted(gaps, nearby[0]))
         stop = max(stop, np.searchsorted(gaps, nearby[-1], side="right"))
         kept = min(stop - start, WINDOW_RUNS)
-        return self._points[start + np.arange(kept) * (stop - start) // kept]
+        return start + np.arange(kept) * (stop - start) // kept
