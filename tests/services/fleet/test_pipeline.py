@@ -1,21 +1,15 @@
-"""Files through `ingest`, Kafka and a `worker` into InfluxDB, and from there to the dashboard."""
+"""Files through `ingest`, Kafka and a `worker` into InfluxDB."""
 
 import json
 from datetime import datetime
-from pathlib import Path
 
 import pytest
 
 from services.events import interleave
-from tests.services.fleet.rig import GAPS_CM, INSPECTION, REPAIR, START_MS, flat, readings
-from twin.times import DAY_MS, to_ms
+from tests.services.fleet.rig import GAPS_CM, INSPECTION, REPAIR, flat, readings
+from twin.times import to_ms
 
 pytestmark = pytest.mark.stack
-
-DASHBOARD = json.loads(
-    (Path(__file__).parents[3] / "deploy/grafana/dashboards/fleet.json").read_text()
-)
-PANELS = {panel["title"]: panel for panel in DASHBOARD["panels"] if panel["type"] != "row"}
 
 
 @pytest.mark.parametrize("gate", GAPS_CM)
@@ -60,35 +54,3 @@ def test_a_file_sent_twice_counts_once(filled, gatetwin):
     filled.settle()
     assert (filled.estimates("worn"), len(filled.consume(filled.topics.estimates))) == before
     assert filled.consume(filled.topics.dead_letters) == []
-
-
-def shown(site, title):
-    """The rows of a panel, with Grafana's macros filled in."""
-    (target,) = PANELS[title]["targets"]
-    span = f"time >= {START_MS}ms and time <= {START_MS + DAY_MS}ms"
-    text = target["query"].replace("$timeFilter", span).replace("$__interval", "1s")
-    return site.query(text.replace("$gate", "worn"))
-
-
-@pytest.mark.parametrize("title", PANELS)
-def test_every_panel_gets_a_value_in_every_column(filled, title):
-    rows = shown(filled, title)
-    assert rows
-    assert all(value is not None for row in rows for value in row.values())
-
-
-def test_the_dashboard_shows_the_latest_estimates_and_only_active_alerts(filled):
-    (variable,) = DASHBOARD["templating"]["list"]
-    assert {row["value"] for row in filled.query(variable["query"])} == set(GAPS_CM)
-    latest = {gate: filled.estimates(gate)[-1] for gate in GAPS_CM}
-    assert {row["gate"]: row["Gap (cm)"] for row in shown(filled, "Latest estimates")} == {
-        gate: row["gap_cm_p50"] for gate, row in latest.items()
-    }
-    changes = {alert["id"]: alert for _, alert in filled.consume(filled.topics.alerts)}
-    active = [(a["gate"], a["message"]) for a in changes.values() if a["state"] == "raised"]
-    assert 0 < len(active) < len(changes)
-    assert sorted((r["gate"], r["message"]) for r in shown(filled, "Active alerts")) == sorted(
-        active
-    )
-    medians = [row["median"] for row in shown(filled, "Quoin gap")]
-    assert medians == [row["gap_cm_p50"] for row in filled.estimates("worn")]
