@@ -1,22 +1,40 @@
 # python3 -m deploy.passwords && docker compose up --build
-# Then open http://127.0.0.1:3000. See docs/fleet.md.
+# Grafana is then at http://127.0.0.1:3000, and the control room at :8080. See docs/docker.md.
 name: gatetwin
 
+x-service: &service
+  restart: unless-stopped
+  # Docker's default keeps a log until the disk is full.
+  logging:
+    driver: json-file
+    options: { max-size: 10m, max-file: "5" }
+
 x-gatetwin: &gatetwin
+  <<: *service
   build:
     context: .
     dockerfile: deploy/Dockerfile
-  restart: unless-stopped
   init: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
   volumes:
-    - ./deploy/fleet.toml:/etc/gatetwin/fleet.toml:ro
+    - &settings ./deploy/fleet.toml:/etc/gatetwin/fleet.toml:ro
+
+# The image has Python, but no curl.
+x-probe: &probe import sys, urllib.request as u; u.build_opener(u.ProxyHandler({})).open(sys.argv[1])
+
+x-patience: &patience
+  interval: 15s
+  timeout: 10s
+  retries: 4
+  start_period: 5m
 
 services:
   kafka:
     image: apache/kafka:4.3.1
-    restart: unless-stopped
+    <<: *service
     ports:
-      - 127.0.0.1:9092:9092
+      - 127.0.0.1:${GATETWIN_KAFKA_PORT:-9092}:9092
     # One property given here discards all of the image's defaults, so the set is complete.
     environment:
       KAFKA_NODE_ID: "1"
@@ -24,7 +42,7 @@ services:
       KAFKA_CONTROLLER_QUORUM_VOTERS: 1@localhost:29093
       KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
       KAFKA_LISTENERS: INSIDE://:29092,HOST://:9092,CONTROLLER://localhost:29093
-      KAFKA_ADVERTISED_LISTENERS: INSIDE://kafka:29092,HOST://127.0.0.1:9092
+      KAFKA_ADVERTISED_LISTENERS: INSIDE://kafka:29092,HOST://127.0.0.1:${GATETWIN_KAFKA_PORT:-9092}
       KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: INSIDE:PLAINTEXT,HOST:PLAINTEXT,CONTROLLER:PLAINTEXT
       KAFKA_INTER_BROKER_LISTENER_NAME: INSIDE
       KAFKA_LOG_DIRS: /var/lib/kafka/data
@@ -43,16 +61,16 @@ services:
 
   influxdb:
     image: influxdb:2.9.1
-    restart: unless-stopped
+    <<: *service
     ports:
-      - 127.0.0.1:8086:8086
+      - 127.0.0.1:${GATETWIN_INFLUXDB_PORT:-8086}:8086
     environment:
       DOCKER_INFLUXDB_INIT_MODE: setup
       DOCKER_INFLUXDB_INIT_USERNAME: admin
       DOCKER_INFLUXDB_INIT_PASSWORD: ${GATETWIN_INFLUXDB_PASSWORD:?run python3 -m deploy.passwords}
       DOCKER_INFLUXDB_INIT_ADMIN_TOKEN: &token ${GATETWIN_INFLUXDB_TOKEN:?run python3 -m deploy.passwords}
       DOCKER_INFLUXDB_INIT_ORG: gatetwin
-      # Set-up needs a bucket, but cannot give it yearly shards. The worker makes the real one.
+      # Set-up needs a bucket, but cannot give it yearly shards. Workers make the real ones.
       DOCKER_INFLUXDB_INIT_BUCKET: setup
       INFLUXD_REPORTING_DISABLED: "true"
     volumes:
@@ -66,9 +84,9 @@ services:
 
   grafana:
     image: grafana/grafana:13.2.3
-    restart: unless-stopped
+    <<: *service
     ports:
-      - 127.0.0.1:3000:3000
+      - 127.0.0.1:${GATETWIN_GRAFANA_PORT:-3000}:3000
     environment:
       GATETWIN_INFLUXDB_TOKEN: *token
       GF_SECURITY_ADMIN_PASSWORD: ${GATETWIN_GRAFANA_PASSWORD:?run python3 -m deploy.passwords}
@@ -87,25 +105,54 @@ services:
       timeout: 5s
       retries: 30
 
-  # It has no port to check. It exits when it cannot go on, and is restarted.
+  # It publishes no port and keeps its state in Kafka, so `--scale worker=N` works.
   worker:
     <<: *gatetwin
-    command: [worker, --config, /etc/gatetwin/fleet.toml]
+    command: [worker, --config, /etc/gatetwin/fleet.toml, --port, "8081"]
     stop_grace_period: 30s
     environment:
       GATETWIN_INFLUXDB_TOKEN: *token
-    depends_on:
+    depends_on: &servers
       kafka: { condition: service_healthy }
       influxdb: { condition: service_healthy }
+    healthcheck:
+      <<: *patience
+      test: [CMD, python, -c, *probe, "http://127.0.0.1:8081/healthz"]
+
+  # Exactly one: its volume holds the acknowledgements, the audit trail and unsent notifications.
+  control-room:
+    <<: *gatetwin
+    command: [control-room, --config, /etc/gatetwin/fleet.toml, --host, 0.0.0.0, --port, "8080"]
+    stop_grace_period: 30s
+    ports:
+      - 127.0.0.1:${GATETWIN_PAGE_PORT:-8080}:8080
+    environment:
+      GATETWIN_INFLUXDB_TOKEN: *token
+      GATETWIN_SMTP_PASSWORD: ${GATETWIN_SMTP_PASSWORD:-}
+      GATETWIN_WEBHOOK_URL: ${GATETWIN_WEBHOOK_URL:-}
+      GATETWIN_WEBHOOK_TOKEN: ${GATETWIN_WEBHOOK_TOKEN:-}
+      GATETWIN_WEBHOOK_KEY: ${GATETWIN_WEBHOOK_KEY:-}
+    volumes:
+      - *settings
+      - control-room:/data
+    depends_on: *servers
+    healthcheck:
+      <<: *patience
+      test: [CMD, python, -c, *probe, "http://127.0.0.1:8080/healthz"]
 
   simulator:
     <<: *gatetwin
     command: [simulate, --config, /etc/gatetwin/fleet.toml, --live, --truth, /tmp/truth.csv]
     depends_on:
       kafka: { condition: service_healthy }
+    # It has no port, and begins this file when it starts to send.
+    healthcheck:
+      <<: *patience
+      test: [CMD, test, -s, /tmp/truth.csv]
 
 volumes:
   kafka:
   influxdb:
   influxdb-config:
   grafana:
+  control-room:

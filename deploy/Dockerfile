@@ -8,7 +8,8 @@ RUN python -m venv /opt/gatetwin \
     && /opt/gatetwin/bin/pip install --no-cache-dir --constraint constraints.txt .
 
 FROM python:3.11.13-slim-bookworm
-RUN useradd --create-home --uid 10001 gatetwin
+# A new volume takes its owner from the folder that it covers.
+RUN useradd --create-home --uid 10001 gatetwin && install --directory --owner 10001 /data
 COPY --from=build /opt/gatetwin /opt/gatetwin
 ENV PATH=/opt/gatetwin/bin:$PATH PYTHONUNBUFFERED=1
 USER 10001

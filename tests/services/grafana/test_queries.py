@@ -83,8 +83,8 @@ def worked(tmp_path_factory):
             found = Event(
                 gate="own", time=from_ms(sent.time_ms[99]), event="inspection", gap_cm=325
             )
-            # Late readings give a notice.
-            items = [*interleave([sent], [found]), replace(sent[:3], time_ms=sent.time_ms[:3] + 1)]
+            # An unknown gauge gives a notice.
+            items = [*interleave([sent], [found]), sent[-1:].with_gauges(("stray",))]
             twin = load_twin("own", site.settings.gates["own"])
             state, estimates = start(twin), []
             for item in items:

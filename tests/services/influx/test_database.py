@@ -2,6 +2,7 @@
 
 import json
 import socket
+import time
 import uuid
 from dataclasses import replace
 
@@ -15,7 +16,8 @@ from services.influx import points
 from services.influx.database import LINES_PER_WRITE, TOKEN_VARIABLE, Database, Unavailable
 from tests.services.fleet.rig import INFLUX, START_MS, query, readings, require_servers
 from tests.services.influx.relay import relay
-from twin.times import from_ms
+from twin.readings import Readings
+from twin.times import DAY_MS, from_ms
 
 pytestmark = pytest.mark.stack
 
@@ -26,7 +28,8 @@ def bucket(monkeypatch):
     monkeypatch.delenv(TOKEN_VARIABLE, raising=False)
     name = f"test-{uuid.uuid4().hex[:12]}"
     yield name
-    query("", f'DROP DATABASE "{name}"')
+    for one in (name, f"{name}_recent"):
+        query("", f'DROP DATABASE "{one}"')
 
 
 @pytest.fixture(params=["v1", "v2"])
@@ -100,14 +103,62 @@ def test_notices_of_one_instant_all_come_back_as_they_were_worded(database, buck
     ]
 
 
-def test_loads_are_each_minutes_first_whatever_the_batches(database, bucket):
-    record = replace(readings("sound")[:60], time_ms=START_MS + 7_000 * np.arange(60))
+def test_raw_readings_are_thinned_alike_whatever_the_batches(database, bucket):
+    first_ms = (int(time.time()) - 3_600) // 15 * 15_000
+    record = replace(readings("sound")[:20], time_ms=first_ms + 7_000 * np.arange(20))
     before_ms = None
-    for first in range(0, 60, 4):
-        batch = record[first : first + 4]
-        database.write(points.load_lines("g", batch, before_ms, int(batch.time_ms[-1])))
-        before_ms = int(batch.time_ms[-1])
-    stored = query(bucket, "SELECT upstream_m FROM load")
+    for first in range(0, 20, 4):
+        batch, after_ms = record[first : first + 4], int(record.time_ms[first + 3])
+        lines = points.reading_lines("g", batch, before_ms, after_ms, first_ms + 1)
+        assert database.write(lines, recent=True) == []
+        before_ms = after_ms
+    stored = query(f"{bucket}_recent", "SELECT upstream_m FROM load")
     assert [(row["time"], row["upstream_m"]) for row in stored] == [
-        (START_MS + 7_000 * row, record.loads[row, 0]) for row in (0, 9, 18, 26, 35, 43, 52)
+        (first_ms + 7_000 * row, record.loads[row, 0]) for row in (1, 3, 5, 7, 9, 11, 13, 15, 18)
     ]
+
+
+def test_raw_strains_keep_their_names_values_and_gaps(database, bucket):
+    names = ("a b,c=d", '5% "µε"', "Strain(1)", "back\\slash", "last\\", "two\nlines")
+    strain_ue = np.array([[1e-7, -2, 3e20, 4, 5, 6], [np.nan] * 6, [0.1, np.inf, 0, 4, 5, np.nan]])
+    times_ms = (int(time.time()) - 3_600) * 1_000 + 60_000 * np.arange(3)
+    record = Readings(times_ms, np.full((3, 4), np.nan), strain_ue, names)
+    lines = points.reading_lines("g", record, None, int(times_ms[-1]), 0)
+    assert database.write(lines, recent=True) == []
+    # The protocol cannot write the last two as they are.
+    columns = (*names[:4], "last/", "two\\nlines")
+    stored = query(f"{bucket}_recent", "SELECT * FROM strain")
+    assert [[row[name] for name in columns] for row in stored] == [
+        [1e-7, -2, 3e20, 4, 5, 6],
+        [0.1, None, 0, 4, 5, None],
+    ]
+
+
+def test_points_older_than_the_retention_are_not_sent(database, bucket):
+    now_ms = int(time.time()) * 1_000
+    lines = [f"m days={days} {(now_ms - days * DAY_MS) * 1_000_000}" for days in (31, 30, 29)]
+    assert database.write(lines, recent=True) == []
+    assert [row["days"] for row in query(f"{bucket}_recent", "SELECT * FROM m")] == [29]
+
+
+@pytest.mark.parametrize("api", ["v1", "v2"])
+def test_a_changed_retention_takes_effect_by_a_recent_write_alone(bucket, api):
+    with relay() as second:
+
+        def hours(name):
+            if api == "v2":
+                return second.buckets[name]["retentionRules"][0]["everySeconds"] // 3_600
+            (policy,) = query(name, "SHOW RETENTION POLICIES")
+            return int(policy["duration"].removesuffix("s").partition("h")[0])
+
+        def opened(days):
+            url = INFLUX if api == "v1" else second.url
+            return Database(
+                InfluxSettings(url=url, bucket=bucket, api=api, raw_retention_days=days)
+            )
+
+        for days in (30, 1, 36_500):
+            opened(days).write([], recent=True)
+            # As `ingest` does, perhaps with settings of its own.
+            opened(5).prepare()
+            assert (hours(f"{bucket}_recent"), hours(bucket)) == (24 * days, 0)
