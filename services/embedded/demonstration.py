@@ -5,9 +5,13 @@ import time
 from dataclasses import replace
 from datetime import timedelta
 
+from msgspec import structs
+
 from schemas.api import Feed
 from schemas.lifecycle import Remark
 from schemas.messages import Event
+from schemas.settings import GateSettings
+from schemas.settings.alerts import AlertSettings
 from services.embedded.runtime import Runtime
 from services.twins import load_twin
 from twin.readings import Readings
@@ -22,7 +26,7 @@ FAULTY_GAUGE = "quoin_thrust_bay2"
 # Each gate's gap, and the second after the start at which one of its lockages ends. That lockage
 # raises the alert of a gate with a fault.
 _CAST = {
-    WORN: (295.0, 30),
+    WORN: (290.0, 30),
     STRUCK: (110.0, 150),
     "lock2-lower": (165.0, 90),
     RENEWED: (20.0, 120),
@@ -31,6 +35,8 @@ _CAST = {
 }
 # The lockages that the twin takes to be sure of each fault.
 _LOCKAGES_TO_ALERT = {"jump": 2, "dead": 3}
+# So the worn gate's repair falls due while it is rated D, and only the barge is critical.
+_LONG_LEAD = AlertSettings(maintenance_lead_years=4.0)
 _LOAD_ENDS_MS = 24 * MINUTE_MS + 30 * SECOND_MS
 
 # A real lockage takes half an hour, too long to watch. From shortly before the start the
@@ -73,7 +79,7 @@ class Demonstration:
             self._hurried_from_ms[name] = cue_ms - gained_ms // (_PACE - 1)
             self.gates[name] = _in_its_part(gate, began_ms)
         self._sent_ms = {name: gate.installed_ms for name, gate in self.gates.items()}
-        self.twins = {name: load_twin(name, gate.settings()) for name, gate in self.gates.items()}
+        self.twins = {name: load_twin(name, _settings(gate)) for name, gate in self.gates.items()}
 
     @property
     def story(self) -> list[str]:
@@ -121,6 +127,12 @@ class Demonstration:
                 arrival = replace(arrival, time_ms=arrival.time_ms - gained_ms)
             arrivals.append((name, arrival))
         return arrivals
+
+
+def _settings(gate: SimulatedGate) -> GateSettings:
+    if gate.name == WORN:
+        return structs.replace(gate.settings(), alerts=_LONG_LEAD)
+    return gate.settings()
 
 
 def _in_its_part(gate: SimulatedGate, cue_began_ms: int) -> SimulatedGate:

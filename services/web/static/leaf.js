@@ -8,6 +8,7 @@ import { RATINGS, count, interval, signed } from "./words.js";
 // Both drawings share this frame, in their own units.
 const [WIDTH, HEIGHT, TOP, SILL] = [360, 380, 26, 340];
 const GAP_KINDS = ["rating", "gap_jump"];
+const LONGEST_CHIP = 8;
 const HEALTH = { used: "in use", excluded: "left out", mute: "no value" };
 
 const rect = (name, x0, y0, x1, y1) =>
@@ -25,7 +26,7 @@ export function leafPanel(gate, leaf, pointed) {
   const alert = gate.alerts.find(({ kind, state }) => GAP_KINDS.includes(kind) && ["active", "acknowledged"].includes(state));
   const detail = detailFrame(gate);
   const figure = (name, caption, content) => h(`figure.${name}`, content, h("figcaption.note", caption));
-  const beside = unplaced.length > 0 && figure("unplaced", "Gauges whose position is not in the settings", h("ul.chips", unplaced.map(chip)));
+  const beside = unplaced.length > 0 && figure("unplaced", "Gauges without a position in the settings", chips(unplaced));
   return [
     h("div.card-head", h("h2", "The leaf"), h("span.note", loadsInWords(gate.estimate))),
     h(
@@ -90,7 +91,7 @@ function wholeLeaf({ estimate }, leaf, gauges, detail) {
     return [
       line("level", quoin, y(m), miter, y(m)),
       svg("path.level-sign", { d: `M${miter - 16} ${y(m)}l-5 -8h10z` }),
-      rect("plate", right - 6.4 * words.length - 6, base - 13, right + 2, base + 4),
+      rect("plate", right - 6.6 * words.length - 8, base - 13, right + 2, base + 4),
       text("small.end", right - 2, base, words),
     ];
   };
@@ -187,7 +188,7 @@ function symbol(gauge, x, y, radius) {
   const sign = health === "excluded" ? `M${-arm} ${-arm}L${arm} ${arm}M${arm} ${-arm}L${-arm} ${arm}` : `M0 ${-1.3 * arm}V${0.3 * arm}m0 ${0.6 * arm}v${0.5 * arm}`;
   return svg(
     `g.gauge.${health}.${alert ? `alerted.${look(alert)}` : ""}`,
-    { transform: `translate(${x} ${y})`, "data-gauge": gauge.name ?? null },
+    { transform: `translate(${x} ${y})`, "data-gauge": gauge.name },
     gauge.words && svg("title", gauge.words),
     pointed && svg("circle.ring", { r: r + 4 }),
     svg("circle", { r }),
@@ -195,10 +196,22 @@ function symbol(gauge, x, y, radius) {
   );
 }
 
-const icon = (gauge) => svg("svg.icon", { viewBox: "-10 -10 20 20", "aria-hidden": true }, symbol({ health: gauge.health, alert: gauge.alert }, 0, 0, 6));
+const icon = (gauge, pointable) =>
+  svg("svg.icon", { viewBox: "-10 -10 20 20", "aria-hidden": true }, symbol({ ...gauge, name: null, words: null, pointed: pointable && gauge.pointed }, 0, 0, 6));
 
-const chip = (gauge) =>
-  h("li", { title: gauge.words, "data-gauge": gauge.name }, icon(gauge), gauge.name, gauge.health !== "used" && h("span.unseen", `, ${HEALTH[gauge.health]}`));
+/** Long names would bury the symbols. They stand in the list of residuals, and faults in the key. */
+function chips(gauges) {
+  const named = gauges.every(({ name }) => name.length <= LONGEST_CHIP);
+  const chip = (gauge) =>
+    h(
+      "li",
+      { title: gauge.words, "data-gauge": gauge.name },
+      icon(gauge, true),
+      named && h("span", { "aria-hidden": true }, gauge.name),
+      h("span.unseen", gauge.words),
+    );
+  return h(`ul.chips.${named ? "" : "bare"}`, gauges.map(chip));
+}
 
 function legend(gauges) {
   const counted = (health) => {

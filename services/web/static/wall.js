@@ -36,8 +36,8 @@ export function wallView(root, redraw) {
       const abnormal = shown.filter(({ level }) => level !== "normal").length;
       const large = shown.length <= MOST_TILES ? shown.length : Math.min(abnormal, TILES_IN_A_CROWD);
       finder.hidden = gates.length <= MOST_TILES && !wanted;
-      tiles.dataset.columns = shown.length > MOST_TILES || large > 6 ? 4 : large > 4 || large === 3 ? 3 : 2;
-      tiles.classList.toggle("roomy", gates.length > 2 && gates.length <= 6);
+      tiles.dataset.columns = shown.length > MOST_TILES || large > 6 ? 4 : large > 4 || large === 3 ? 3 : Math.min(gates.length, 2);
+      tiles.classList.toggle("roomy", gates.length <= 6);
       show(summary, banner(fleet));
       show(found, wanted && `${whole(shown.length)} of ${count(gates.length, "gate")}`);
       show(tiles, shown.slice(0, large).map((gate) => tile(gate, fleet.live && !fleet.failures.length)));
@@ -76,7 +76,7 @@ function banner(fleet) {
 }
 
 /** The sign and the sentence for the whole fleet. It is calm only if everything is known. */
-function verdict({ gates, failures, live }) {
+function verdict({ gates, alerts, failures, live }) {
   const doubt = { level: "unknown", standing: "doubt" };
   const those = (test) => gates.filter((gate) => gate.findings.some(test));
   const share = ({ length }, one, many) =>
@@ -96,6 +96,9 @@ function verdict({ gates, failures, live }) {
   if (unknown.length) return [doubt, `The present condition of ${share(unknown, "is unknown", "is unknown")}`];
   if (known.length) return [worst(known, "acknowledged"), share(known, "has an acknowledged alert", "have acknowledged alerts")];
   if (advised.length) return [{ level: "advisory", standing: "new" }, share(advised, "has a new advisory", "have new advisories")];
+  // What is left belongs to gates that have been taken out of the settings.
+  const left = alerts.filter(({ standing }) => standing === "new");
+  if (left.length) return [left[0], `${count(left.length, "alert")} left from gates no longer watched`];
   if (shelved.length) return [worst(shelved, "shelved"), share(shelved, "has a shelved alert", "have shelved alerts")];
   return [{ level: "normal", standing: "normal" }, "No gate needs attention"];
 }
@@ -129,20 +132,21 @@ function tile(gate, vouched) {
   );
 }
 
-function findings({ findings, level, standing }) {
+function findings({ findings, standing }) {
   const listed = findings.length > LISTED_FINDINGS ? LISTED_FINDINGS - 1 : findings.length;
   const item = (one) => {
     const over = one.state === "cleared" && "cleared unseen";
     const state = over || (["acknowledged", "shelved"].includes(one.standing) && one.standing !== standing && one.standing);
     return h("li", parts.mark(one), h("span", one.title, state && h("span.note", ` ${state}`)));
   };
-  const advice = level !== "advisory" && standing !== "shelved" && findings[0]?.detail;
+  const advice = standing !== "shelved" && findings[0]?.detail;
+  const [first, ...others] = findings.slice(0, listed).map(item);
   return h(
     "ul.brief",
-    findings.slice(0, listed).map(item),
-    findings.length > listed && h("li.note", `and ${findings.length - listed} more`),
-    !findings.length && h("li.quiet", "No alerts"),
+    first ?? h("li.quiet", "No alerts"),
     advice && h("li.advice", advice),
+    others,
+    findings.length > listed && h("li.note", `and ${findings.length - listed} more`),
   );
 }
 
