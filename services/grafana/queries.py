@@ -70,8 +70,8 @@ def watched(
     )
 
 
-def partition_states(names: Mapping[str, str], where: str = UNTIL_NOW) -> str:
-    return watched("pipeline", "partition", 'last("lag") * 0', names, where)
+def partition_states(names: Mapping[str, str]) -> str:
+    return watched("pipeline", "partition", 'last("lag") * 0', names)
 
 
 def gate_states(names: Mapping[str, str], where: str = UNTIL_NOW) -> str:

@@ -3,7 +3,7 @@
 Three repeat the twin's alerts. Two watch the workers, which cannot report their own death.
 """
 
-from services.grafana.queries import RECENT, STOPPED_AFTER_MINUTES, Query, partition_states
+from services.grafana.queries import RECENT, STOPPED_AFTER_MINUTES, Query, watched
 from services.grafana.style import Json
 from services.influx.present import SEVERITIES
 
@@ -32,9 +32,10 @@ def rules(page_url: str) -> list[Json]:
     stopped = _rule(
         "stopped",
         "Workers have stopped",
-        partition_states({}, "$timeFilter"),
+        # By gate, like the wall: a worker that is stuck still reports on its partitions.
+        watched("status", "gate", 'last("rank") * 0', {}, "$timeFilter"),
         severity="critical",
-        summary=f"No sign of a worker for over {STOPPED_AFTER_MINUTES} minutes",
+        summary=f"No worker has reported on a gate for over {STOPPED_AFTER_MINUTES} minutes",
         advice="Gates are not being watched. Check the workers, Kafka and InfluxDB.",
     )
     lagging = _rule(

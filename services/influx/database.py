@@ -53,6 +53,7 @@ class Database:
         # The default writer works in the background, and raises nothing when it fails.
         self._writer = self._client.write_api(SYNCHRONOUS)
         self._prepared: set[str] = set()
+        self._warned = False
 
     def close(self) -> None:
         self._client.close()
@@ -89,7 +90,7 @@ class Database:
             if error.status not in (401, 403, 404, 409, 422):
                 raise
             if recent and error.status in (401, 403, 404):
-                log.warning("Could not make %s keep %d days. %s", bucket, days, error)
+                self._warn_of_retention(str(error))
         self._prepared.add(bucket)
 
     def write(self, lines: list[str], recent: bool = False) -> list[str]:
@@ -112,6 +113,12 @@ class Database:
                     raise
                 refusals.append(str(error))
         return refusals
+
+    def _warn_of_retention(self, reason: str) -> None:
+        if not self._warned:
+            bucket, days = self._settings.recent_bucket, self._settings.raw_retention_days
+            log.warning("Could not make the bucket %s keep %d days. %s", bucket, days, reason)
+        self._warned = True
 
     def _bucket(self, recent: bool) -> str:
         return self._settings.recent_bucket if recent else self._settings.bucket
@@ -142,7 +149,7 @@ class Database:
         if days:
             change = f'ALTER RETENTION POLICY "autogen" ON "{name}" {policy}'
             if b'"error"' in (answer := self._post("/query", {"q": change})):
-                log.warning("Could not make %s keep %d days: %s", name, days, answer.decode())
+                self._warn_of_retention(answer.decode().strip())
 
     def _create_bucket(self, name: str, days: int | None) -> None:
         buckets, org = self._client.buckets_api(), self._settings.org

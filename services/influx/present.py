@@ -11,6 +11,7 @@ from schemas.api import GateStatus
 from schemas.lifecycle import AlertRecord, Standing
 from schemas.messages import RATINGS, AlertChange, AlertKind, Estimate, Severity
 from services.influx.protocol import Fields, line
+from twin.alerts.lifecycle import at
 from twin.times import HOUR_MS, YEAR_MS, to_ms
 
 KINDS: tuple[AlertKind, ...] = get_args(AlertKind)
@@ -107,13 +108,9 @@ def _without_alerts(status: GateStatus) -> str:
 
 
 def _standing(record: AlertRecord | None, now_ms: int) -> Standing:
-    if record is None or record.state in ("active", "cleared"):
-        return "active"
-    # A shelving runs out even while the control room is down.
-    until = record.shelved.until if record.shelved else None
-    if record.state == "shelved" and until is not None and to_ms(until) > now_ms:
-        return "shelved"
-    return "acknowledged" if record.acknowledged else "active"
+    # A shelving runs out even while the control room is down. Only the twin clears.
+    state = at(record, now_ms).state if record else "active"
+    return "active" if state == "cleared" else state
 
 
 def _rank(severity: Severity, standing: Standing) -> int:

@@ -236,7 +236,8 @@ def test_annotations_keep_peoples_words_as_text(worked):
 
 def test_the_pipeline_runs_and_has_one_dead_letter(worked):
     every = dict.fromkeys(map(str, range(PARTITIONS)), False)
-    assert evaluated(worked.now, "stopped") == evaluated(worked.now, "lagging") == every
+    assert evaluated(worked.now, "lagging") == every
+    assert evaluated(worked.now, "stopped") == dict.fromkeys([*GAPS_CM, "own"], False)
     assert dict(states(worked.now, "pipeline: Partitions", "partition")) == dict.fromkeys(
         every, "running"
     )

@@ -177,7 +177,7 @@ groups:
                 type: "influxdb"
                 uid: "gatetwin-recent"
               rawQuery: true
-              query: "SELECT min(\"state\") AS \"State\" FROM (SELECT last(\"lag\") * 0 + 100 AS \"state\" FROM \"pipeline\" WHERE $timeFilter GROUP BY \"partition\"), (SELECT last(\"lag\") * 0 AS \"state\" FROM \"pipeline\" WHERE $timeFilter AND time > now() - 2m GROUP BY \"partition\") GROUP BY \"partition\""
+              query: "SELECT min(\"state\") AS \"State\" FROM (SELECT last(\"rank\") * 0 + 100 AS \"state\" FROM \"status\" WHERE $timeFilter GROUP BY \"gate\"), (SELECT last(\"rank\") * 0 AS \"state\" FROM \"status\" WHERE $timeFilter AND time > now() - 2m GROUP BY \"gate\") GROUP BY \"gate\""
               resultFormat: "time_series"
               alias: "$col"
           - refId: "B"
@@ -210,7 +210,7 @@ groups:
           severity: "critical"
           service: "gatetwin"
         annotations:
-          summary: "No sign of a worker for over 2 minutes"
+          summary: "No worker has reported on a gate for over 2 minutes"
           description: "Gates are not being watched. Check the workers, Kafka and InfluxDB."
         notification_settings:
           receiver: "gatetwin"
