@@ -47,7 +47,8 @@ INSTALLED = date(2000, 1, 1)
 def last_day(now_ms: int) -> tuple[Readings, GateStatus]:
     schedule = Schedule(lockages_per_day=ESTIMATES_PER_DAY, interval_s=15)
     gate = SimulatedGate("long", INSTALLED, growth=ConstantGap(250), schedule=schedule)
-    readings = Readings.concatenate(list(gate.record(now_ms - DAY_MS, now_ms)))
+    record = gate.record(now_ms - DAY_MS, now_ms)
+    readings = Readings.concatenate([one for one in record if isinstance(one, Readings)])
     twin = load_twin("long", GateSettings(installed=INSTALLED))
     return readings, status_of(twin, advance(twin, start(twin), readings).state)
 

@@ -5,6 +5,7 @@ from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
+from msgspec.structs import replace
 
 from deploy.viewer import Viewer
 from schemas.api import Feed, GateStatus
@@ -22,6 +23,7 @@ from tests.services.grafana.screen import (
     LIMITS_CM,
     WALL,
     clock_ms,
+    evaluated,
     firing,
     record_of,
     shown,
@@ -83,7 +85,9 @@ def test_the_wall_through_the_lives_of_alerts(staged):
     staged.sample("cleared", 0.1)
     staged.sample("seen", 0.1, FAULT, JUMP, records=[seen])
     staged.sample("shelved", 0.1, JUMP, records=[shelved(JUMP, 60)])
-    staged.sample("ran-out", 0.1, JUMP, records=[shelved(JUMP, -1)])
+    staged.sample(
+        "ran-out", 0.1, JUMP, records=[replace(shelved(JUMP, -1), acknowledged=seen.acknowledged)]
+    )
     second = alert_of("gauge_fault", "advisory", "S02")
     staged.sample("one-of-two", 0.1, FAULT, second, records=[shelved(FAULT, 60)])
     staged.sample("broken", 0.1, feed=Feed(errors=["No surrogate."]))
@@ -120,6 +124,7 @@ def test_a_dead_worker_turns_the_wall_and_resolves_no_alert(staged):
     for title in (WALL, "fleet: Gates in figures"):
         assert states(staged.viewer, title, "gate") == expected
     assert firing(staged.viewer, "critical") == {"struck gap_jump"}
+    assert evaluated(staged.viewer, "stopped") == {"struck": True, "calm": True, "alive": False}
     # As the docs say to retire a gate.
     staged.viewer.ask(staged.viewer.influxdb.recent_bucket, "DELETE WHERE gate = 'struck'")
     assert states(staged.viewer, WALL, "gate") == expected[1:]
@@ -145,7 +150,7 @@ def test_partitions_that_stop_lag_or_change_hands(staged):
     ):
         time_ms = staged.now_ms - 1_000 * seconds_ago
         staged.write(points.pipeline_lines(time_ms, worker, partition, lag, 7, 50, 2, 0, 10))
-    assert (firing(staged.viewer, "stopped"), firing(staged.viewer, "lagging")) == ({"0"}, {"1"})
+    assert firing(staged.viewer, "lagging") == {"1"}
     assert states(staged.viewer, "pipeline: Workers", "Worker", "Lag (messages)") == [
         ("dead", 0, "STOPPED"),
         ("heir", 101, "running"),
