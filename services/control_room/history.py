@@ -72,12 +72,12 @@ class History:
         """The least and the greatest gap of each stretch of time: no jump is hidden."""
         stretch_ms = (last_ms - first_ms) // stretches + 1
         others = ", ".join(name for name in _COLUMNS if name != _GAP)
-        # GROUP BY time would stamp a point with its stretch's start, and lose the two's order.
+        # Unlike min and max, these keep a point's own time.
         statements = [
-            f"SELECT {extreme}({_GAP}) AS {_GAP}, {others} FROM estimate "
-            + _span(gate, start_ms, min(start_ms + stretch_ms - 1, last_ms))
-            for start_ms in range(first_ms, last_ms + 1, stretch_ms)
-            for extreme in ("min", "max")
+            f"SELECT {extreme}({_GAP}, 1) AS {_GAP}, {others} FROM estimate "
+            f"{_span(gate, first_ms, last_ms)} "
+            f"GROUP BY time({stretch_ms}ms, {first_ms % stretch_ms}ms) fill(none)"
+            for extreme in ("bottom", "top")
         ]
         return [row for rows in self._reader.tables(statements) for row in rows]
 

@@ -12,7 +12,6 @@ from contextlib import contextmanager, suppress
 
 import msgspec
 from aiokafka import AIOKafkaProducer, ConsumerRecord
-from msgspec.structs import replace
 
 from schemas.lifecycle import AlertRecord
 from schemas.messages import AlertChange
@@ -23,7 +22,7 @@ from services.control_room.database import Cursors
 from services.control_room.history import History
 from services.fleet.producer import close_producer, open_producer
 from services.fleet.records import decoded
-from services.fleet.tail import patience_s, tail
+from services.fleet.tail import impatient, tail
 from services.fleet.topics import Topics, ensure_topics, reaching
 from services.fleet.troubles import Troubles, Well
 from twin.alerts.lifecycle import changes_of
@@ -44,7 +43,7 @@ class Link:
         self, settings: Settings, book: Book, cursors: Cursors, board: Board, history: History
     ) -> None:
         self._settings = settings
-        self._kafka = replace(settings.kafka, timeout_s=patience_s(settings.kafka))
+        self._kafka = impatient(settings.kafka)
         self._topics = Topics.named(settings.kafka.prefix)
         self._book = book
         self._cursors = cursors
@@ -91,7 +90,7 @@ class Link:
         tasks = [asyncio.create_task(self._troubles.keep_up(*job)) for job in jobs.items()]
         while not stop.is_set():
             await asyncio.sleep(POLL_S / 2)
-        # A job that is cancelled while it closes a client may swallow that and start again.
+        # Kafka's client may swallow a cancellation.
         while tasks := [task for task in tasks if task.cancel()]:
             await asyncio.wait(tasks, timeout=CHECK_S)
 

@@ -9,6 +9,8 @@ _HARMLESS = (
     "GroupCoordinatorNotAvailable",
     # One of the first addresses. If none answers, the worker says so itself.
     'Unable connect to "',
+    # A new topic answers so until it has a leader, and the client asks again.
+    "NotLeaderForPartition",
 )
 
 

@@ -1,10 +1,12 @@
 """Follows whole topics outside any consumer group, and notices when Kafka falls silent."""
 
+import asyncio
 import time
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from msgspec.structs import replace
 
 from schemas.settings.fleet import KafkaSettings
 from services.fleet.topics import reaching
@@ -15,9 +17,9 @@ PATIENCE_S = 10.0
 _MOST_RECORDS = 1_000
 
 
-def patience_s(kafka: KafkaSettings) -> float:
-    """How long Kafka may take to answer before it counts as away."""
-    return min(kafka.timeout_s, PATIENCE_S)
+def impatient(kafka: KafkaSettings) -> KafkaSettings:
+    """For those who must soon say that Kafka is away."""
+    return replace(kafka, timeout_s=min(kafka.timeout_s, PATIENCE_S))
 
 
 class Tail:
@@ -34,7 +36,7 @@ class Tail:
     async def next(self) -> list[ConsumerRecord]:
         """Returns within a moment, perhaps with nothing. InputError when Kafka is away."""
         consumer = self._consumer
-        async with reaching(self._kafka, patience_s(self._kafka)):
+        async with reaching(self._kafka, self._kafka.timeout_s):
             if time.monotonic() - self._probed_s > PROBE_S:
                 await consumer.end_offsets(list(self._ends))
                 self._probed_s = time.monotonic()
@@ -51,11 +53,12 @@ async def tail(
     kafka: KafkaSettings, topic: str, offsets: Mapping[int, int] | None = None
 ) -> AsyncIterator[Tail]:
     """From each partition's offset, or from its oldest record if Kafka lacks that offset."""
+    kafka = impatient(kafka)
     consumer = AIOKafkaConsumer(
         bootstrap_servers=kafka.addresses, client_id="gatetwin", auto_offset_reset="earliest"
     )
     try:
-        async with reaching(kafka, patience_s(kafka)):
+        async with reaching(kafka, kafka.timeout_s):
             await consumer.start()
             starts = {TopicPartition(topic, p): at for p, at in (offsets or {0: 0}).items()}
             consumer.assign(list(starts))
@@ -65,4 +68,11 @@ async def tail(
                     consumer.seek(where, offset)
         yield Tail(kafka, consumer, ends)
     finally:
-        await consumer.stop()
+        await _stop(consumer)
+
+
+async def _stop(consumer: AIOKafkaConsumer) -> None:
+    # While the broker is away, `stop` lets the cancellation of one of its own tasks escape, which
+    # would pass for ours, and leaves its client trying to connect for ever.
+    await asyncio.wait([asyncio.create_task(consumer.stop())], timeout=PROBE_S)
+    await consumer._client.close()

@@ -44,7 +44,10 @@ class Troubles:
         while True:
             try:
                 return await job(well)
-            except Exception as error:
+            except (Exception, asyncio.CancelledError) as error:
+                # Kafka's client lets its own cancellations escape. Only ours end the job.
+                if (task := asyncio.current_task()) and task.cancelling():
+                    raise asyncio.CancelledError from error
                 foreseen = isinstance(error, InputError | database.Unavailable | ports.Unavailable)
                 words = str(error) if foreseen else f"{name} fails: {error!r}. The log has more."
                 if name not in self._of_job or time.monotonic() - told_s > REMINDER_S:

@@ -28,7 +28,7 @@ from services.fleet.ledger import Ledger
 from services.fleet.outcome import SILENCE_HEADER, Fleet, Message, Outcome
 from services.fleet.producer import close_producer, open_producer
 from services.fleet.progress import STUCK_MS, Progress
-from services.fleet.tail import patience_s
+from services.fleet.tail import impatient
 from services.fleet.topics import Topics, home_partition, reaching
 from services.fleet.troubles import Well, clock_ms
 from twin.times import MINUTE_MS, from_ms
@@ -55,6 +55,7 @@ class _Published:
 class Watch:
     def __init__(self, settings: Settings, partitions: int, fleet: Fleet, backlog: Backlog) -> None:
         self._settings = settings
+        self._kafka = impatient(settings.kafka)
         self._topics = Topics.named(settings.kafka.prefix)
         self._partitions = partitions
         self._fleet = fleet
@@ -99,7 +100,7 @@ class Watch:
         async with self._producing() as producer:
             while True:
                 began_s, own = time.monotonic(), ledgers()
-                async with reaching(self._settings.kafka, patience_s(self._settings.kafka)):
+                async with reaching(self._kafka, self._kafka.timeout_s):
                     ends = await self._backlog.ends(range(self._partitions))
                 if own is not None and await self._look(own, ends, ledgers):
                     await self._publish(producer)
@@ -109,7 +110,7 @@ class Watch:
 
     @asynccontextmanager
     async def _producing(self) -> AsyncIterator[AIOKafkaProducer]:
-        producer = await open_producer(self._settings.kafka)
+        producer = await open_producer(self._kafka)
         if self.looked_ms is not None:
             self._kafka_back_ms = clock_ms()
         try:
@@ -171,7 +172,7 @@ class Watch:
         return broken.status
 
     async def _publish(self, producer: AIOKafkaProducer) -> None:
-        kafka, now_ms, published = self._settings.kafka, clock_ms(), self._published
+        now_ms, published = clock_ms(), self._published
         due = {gate: one for gate, one in self.statuses.items() if self._is_due(one, now_ms)}
         records: list[tuple[str, object]] = list(due.items())
         if abs(now_ms - self._beaten_ms) >= HEARTBEAT_MS:
@@ -186,7 +187,7 @@ class Watch:
             and (silence := watched.silence_to_send(now_ms, self._kafka_back_ms))
         ]
         try:
-            async with reaching(kafka, patience_s(kafka)):
+            async with reaching(self._kafka, self._kafka.timeout_s):
                 deliveries = [
                     await producer.send(
                         self._topics.readings,

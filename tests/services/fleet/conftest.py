@@ -3,7 +3,7 @@ import json
 import msgspec
 import pytest
 
-from tests.services.fleet.rig import GAPS_CM, INSPECTION, REPAIR, csv_lines, new_site
+from tests.services.fleet.rig import GAPS_CM, INSPECTION, REPAIR, command, csv_lines, new_site
 
 
 @pytest.fixture
@@ -13,7 +13,7 @@ def site(tmp_path):
 
 
 @pytest.fixture(scope="module")
-def filled(tmp_path_factory, gatetwin):
+def filled(tmp_path_factory):
     """Three gates' files, with events, sent by `ingest` and worked off by a `worker`."""
     with new_site(tmp_path_factory.mktemp("filled")) as site:
         events = site.folder / "events.jsonl"
@@ -33,7 +33,7 @@ def filled(tmp_path_factory, gatetwin):
                 "--json",
             ]
             site.arguments[gate] = arguments
-            site.receipts[gate] = json.loads(gatetwin("ingest", *arguments).stdout)
+            site.receipts[gate] = json.loads(command("ingest", *arguments))
         site.databases_before_worker = [row["name"] for row in site.query("SHOW DATABASES")]
         site.worker()
         site.settle()

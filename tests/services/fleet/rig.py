@@ -17,9 +17,11 @@ import msgspec
 import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
+from typer.testing import CliRunner
 
 from deploy.stack.servers import HOST, Influx, Kafka
 from schemas.messages import LOAD_NAMES, Event
+from services.cli.main import build_app
 from services.fleet.topics import Topics
 from services.settings import load_settings
 from services.twins import load_twin
@@ -87,6 +89,13 @@ def flat(estimate):
         "alerts": ",".join(estimate["alerts"]),
         "caveats": " ".join(estimate["caveats"]),
     }
+
+
+def command(*arguments):
+    """Runs it in this process, which saves seconds of imports. Returns its standard output."""
+    done = CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout
 
 
 def until(condition, what):
@@ -196,7 +205,9 @@ class Site:
         return query(self.name, text)
 
     def estimates(self, gate):
-        return self.query(f"SELECT * FROM estimate WHERE gate = '{gate}'")
+        rows = self.query(f"SELECT * FROM estimate WHERE gate = '{gate}'")
+        # An event's estimate has no loads.
+        return [{name: cell for name, cell in row.items() if cell is not None} for row in rows]
 
     def produce(self, *messages):
         """As any client would: (key, value) or (key, value, partition)."""

@@ -7,13 +7,13 @@ import pytest
 
 from schemas.messages import Event
 from services.fleet.producer import send
-from tests.services.fleet.rig import INSPECTION, KAFKA, REPAIR, csv_lines, flat, readings
+from tests.services.fleet.rig import INSPECTION, KAFKA, REPAIR, command, csv_lines, flat, readings
 from twin.times import to_ms
 
 pytestmark = pytest.mark.stack
 
 
-def test_events_from_the_command_act_in_order_with_the_readings(site, gatetwin):
+def test_events_from_the_command_act_in_order_with_the_readings(site):
     record = readings("worn")
     replaced = Event(
         gate="worn",
@@ -32,7 +32,7 @@ def test_events_from_the_command_act_in_order_with_the_readings(site, gatetwin):
         items += [record[before], event]
         send(site.settings, [("worn", record[before])])
         where = ["--config", site.config, "--gate", "worn", "--to", "kafka"]
-        gatetwin("event", *words, "--time", event.time.isoformat(), *where)
+        command("event", *words, "--time", event.time.isoformat(), *where)
         record = record[~before]
     send(site.settings, [("worn", record)])
     site.worker()
@@ -47,16 +47,16 @@ def test_events_from_the_command_act_in_order_with_the_readings(site, gatetwin):
     assert site.consume(site.topics.dead_letters) == []
 
 
-@pytest.mark.parametrize("command", ["worker", "ingest"])
-def test_a_kafka_that_is_not_there_gives_one_message(site, gatetwin, command):
+@pytest.mark.parametrize("name", ["worker", "ingest"])
+def test_a_kafka_that_is_not_there_gives_one_message(site, gatetwin, name):
     file = site.folder / "sound.csv"
     file.write_text("".join(csv_lines("sound")))
-    more = [file, "--gate", "sound"] if command == "ingest" else []
+    more = [file, "--gate", "sound"] if name == "ingest" else []
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{unheard.getsockname()[1]}"
         site.config.write_text(site.config.read_text().replace(KAFKA, address))
-        said = gatetwin(command, *more, "--config", site.config, status=2).stderr
+        said = gatetwin(name, *more, "--config", site.config, status=2).stderr
     (line,) = said.splitlines()
     assert f"Kafka at {address}" in line
     assert "`servers` under [kafka]" in line

@@ -6,7 +6,7 @@ from datetime import datetime
 import msgspec
 import pytest
 
-from tests.services.fleet.rig import INSPECTION, REPAIR, csv_lines, flat, readings, until
+from tests.services.fleet.rig import INSPECTION, REPAIR, command, csv_lines, flat, readings, until
 from twin.times import to_ms
 
 pytestmark = pytest.mark.stack
@@ -26,7 +26,7 @@ def append(path, text):
         file.write(text)
 
 
-def test_growing_and_rotated_files_are_sent_once_across_restarts(site, gatetwin):
+def test_growing_and_rotated_files_are_sent_once_across_restarts(site):
     header, *rows = csv_lines("worn")
     times = readings("worn").time_ms.tolist()
     cuts = [len(rows) * tenths // 10 for tenths in (1, 3, 4, 5, 7, 8)]
@@ -75,7 +75,7 @@ def test_growing_and_rotated_files_are_sent_once_across_restarts(site, gatetwin)
     assert sent(site) == [item for *_, item in sorted(expected)]
     whole = site.folder / "whole.csv"
     whole.write_text(header + "".join(rows))
-    replayed = gatetwin("replay", whole, "--config", site.config, *options, "--json").stdout
+    replayed = command("replay", whole, "--config", site.config, *options, "--json")
     site.settle()
     assert site.estimates("worn") == [flat(json.loads(line)) for line in replayed.splitlines()]
 

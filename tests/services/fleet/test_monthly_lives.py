@@ -10,7 +10,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from tests.services.fleet.rig import new_site
+from tests.services.fleet.rig import command, new_site
 from twin.times import DAY_MS, to_ms
 
 pytestmark = pytest.mark.stack
@@ -21,14 +21,14 @@ MONTH_MS = 365.25 * DAY_MS / 12
 
 
 @pytest.fixture(scope="module")
-def fleet(tmp_path_factory, gatetwin, shared_data, shared_gate):
+def fleet(tmp_path_factory, shared_data, shared_gate):
     data = shared_data / "gate"
     with new_site(tmp_path_factory.mktemp("monthly")) as site:
         shutil.copy(shared_gate[0] / "gate.npz", site.folder)
         site.configure(more=(data / "gatetwin.toml").read_text())
         worker = site.launch("worker")
         for gate in GATES:
-            gatetwin("ingest", data / f"{gate}.csv", "--config", site.config, "--gate", gate)
+            command("ingest", data / f"{gate}.csv", "--config", site.config, "--gate", gate)
         site.settle()
         worker.stop()
         yield site

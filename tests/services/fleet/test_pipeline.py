@@ -6,15 +6,15 @@ from datetime import datetime
 import pytest
 
 from services.events import interleave
-from tests.services.fleet.rig import GAPS_CM, INSPECTION, REPAIR, flat, readings
+from tests.services.fleet.rig import GAPS_CM, INSPECTION, REPAIR, command, flat, readings
 from twin.times import to_ms
 
 pytestmark = pytest.mark.stack
 
 
 @pytest.mark.parametrize("gate", GAPS_CM)
-def test_influxdb_and_the_topic_hold_exactly_what_replay_gives(filled, gatetwin, gate):
-    replayed = gatetwin("replay", *filled.arguments[gate]).stdout.splitlines()
+def test_influxdb_and_the_topic_hold_exactly_what_replay_gives(filled, gate):
+    replayed = command("replay", *filled.arguments[gate]).splitlines()
     replayed = [json.loads(line) for line in replayed]
     assert len(replayed) == (14 if gate == "worn" else 12)
     assert filled.estimates(gate) == [flat(estimate) for estimate in replayed]
@@ -48,9 +48,9 @@ def test_ingest_creates_the_database_and_reports_what_was_acknowledged(filled):
     assert to_ms(datetime.fromisoformat(receipt["end"])) == sent.time_ms[-1]
 
 
-def test_a_file_sent_twice_counts_once(filled, gatetwin):
+def test_a_file_sent_twice_counts_once(filled):
     before = filled.estimates("worn"), len(filled.consume(filled.topics.estimates))
-    gatetwin("ingest", *filled.arguments["worn"])
+    command("ingest", *filled.arguments["worn"])
     filled.settle()
     assert (filled.estimates("worn"), len(filled.consume(filled.topics.estimates))) == before
     assert filled.consume(filled.topics.dead_letters) == []

@@ -7,7 +7,7 @@ import pytest
 from schemas.settings import GateSettings
 from schemas.settings.alerts import AlertSettings
 from schemas.settings.fleet import InfluxSettings
-from services.fleet import samples
+from services.fleet import samples, troubles
 from services.fleet.gates import BACK_FILL_ENDS_MS, RESEND_MS, Watched
 from services.fleet.outcome import Outcome, RawReadings
 from services.fleet.progress import Progress
@@ -93,3 +93,17 @@ def test_raw_readings_that_influxdb_refuses_neither_wait_nor_pile_up(monkeypatch
         return raw.dropped
 
     assert asyncio.run(fill()) == 70
+
+
+def test_a_job_outlives_a_cancellation_that_escapes_from_kafkas_client(monkeypatch):
+    monkeypatch.setattr(troubles, "PAUSE_S", 0)
+    jobs, seen = troubles.Troubles(), []
+
+    async def job(well):
+        seen.append(jobs.present())
+        if len(seen) == 1:
+            raise asyncio.CancelledError
+        well()
+
+    asyncio.run(jobs.keep_up("Following", job))
+    assert [len(present) for present in (*seen, jobs.present())] == [0, 1, 0]
