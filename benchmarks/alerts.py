@@ -150,7 +150,7 @@ def _delay_rows(gates: int) -> Iterator[str]:
 
 def main(gates: int = 20) -> None:
     with threadpool_limits(1):
-        for rows in (_delay_rows, _false_alert_rows):
+        for rows in (_false_alert_rows, _delay_rows):
             for row in rows(gates):
                 print(row, flush=True)
             print()

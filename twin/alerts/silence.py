@@ -16,6 +16,8 @@ from twin.times import DAY_MS, HOUR_MS, MINUTE_MS, from_ms, to_ms
 # Many loggers are collected once a day.
 _LEAST_USUAL_LIMIT_MS = 26 * HOUR_MS
 _PAUSES_IN_LIMIT = 3
+# One reading or one lockage may be the first of a monthly record.
+_ONE_VISIT_MS, _FEW_RUNS, _LIMIT_AFTER_ONE_VISIT_MS = HOUR_MS, 128, 45 * DAY_MS
 _SHORTEST_PAUSE_MS = 20 * MINUTE_MS
 _PAUSE_REMEMBERED_MS = 30 * DAY_MS
 _LONG_PAUSE_MS, _BUSY_ROWS = 7 * DAY_MS, 1_500
@@ -60,6 +62,9 @@ def usual_pause_ms(state: GateState) -> int:
 def silence_limit_ms(limits: AlertSettings, state: GateState) -> int:
     if limits.silent_after_minutes is not None:
         return round(limits.silent_after_minutes * MINUTE_MS)
+    runs = state.order.runs
+    if 0 < len(runs) <= _FEW_RUNS and (state.latest_ms or 0) - runs[0][0] <= _ONE_VISIT_MS:
+        return _LIMIT_AFTER_ONE_VISIT_MS
     return max(_LEAST_USUAL_LIMIT_MS, _PAUSES_IN_LIMIT * usual_pause_ms(state))
 
 

@@ -66,7 +66,7 @@ def test_a_report_that_readings_have_overtaken_is_ignored():
 
 def test_a_restart_gives_waiting_readings_five_minutes_and_not_a_new_day():
     driver = Driver()
-    driver.give(at_times([day(0)]))
+    driver.give(at_times([day(-0.1), day(0)]))
     driver.restart(day(2))
     assert driver.tick(day(2) + 4 * MINUTE_MS) == []
     assert driver.tick(day(2) + 5 * MINUTE_MS) == ["raised"]
@@ -75,7 +75,9 @@ def test_a_restart_gives_waiting_readings_five_minutes_and_not_a_new_day():
 def test_the_limit_follows_the_gates_own_rhythm():
     driver = Driver()
     assert driver.limit_days == 26 / 24
-    driver.give(at_times([day(30 * month) for month in range(6)]))
+    driver.give(at_times([day(0)]))
+    assert driver.limit_days == 45
+    driver.give(at_times([day(30 * month) for month in range(1, 6)]))
     assert driver.limit_days == 90
     driver.give(at_times(day(151) + MINUTE_MS * np.arange(2000)))
     assert driver.limit_days == 3
