@@ -144,6 +144,8 @@ def test_a_connection_that_hangs_is_lost_too(page, visit):
 
     expect(page.get_by_role("alert")).to_contain_text("Connection lost")
     expect(page.locator("h1")).to_contain_text("Not live")
+    for route in held:
+        route.abort()
 
 
 def test_data_are_stale_by_the_gates_own_rhythm(page, visit):
