@@ -44,9 +44,12 @@ class Viewer:
             from_ms = self.to_ms - int(last[:-1]) * {"h": HOUR_MS, "d": DAY_MS}[last[-1]]
         macros = self.variables | {
             "timeFilter": f"time >= {from_ms}ms and time <= {self.to_ms}ms",
+            "__to": str(self.to_ms),
             "__interval": f"{self.interval_ms or (self.to_ms - from_ms) // POINTS}ms",
         }
-        text = re.sub(r"\$\{(\w+):raw\}|\$(\w+)", lambda m: macros[m[1] or m[2]], target["query"])
+        text = re.sub(
+            r"\$\{(\w+)(?::raw)?\}|\$(\w+)", lambda m: macros[m[1] or m[2]], target["query"]
+        )
         sources = data_sources(Site(self.influxdb, ""), None)
         buckets = {one["uid"]: one["jsonData"]["dbName"] for one in sources}
         return self.ask(buckets[target["datasource"]["uid"]], text)

@@ -35,6 +35,7 @@ _FAILURE_SPANS = {
     "failure_probability_within_10_years": "within 10 years",
 }
 _LEVELS = {"upstream_m": "upstream", "downstream_m": "downstream"}
+_GAUGES_SPAN = "365d"
 _AHEAD = "Years from the latest estimate"
 
 
@@ -130,8 +131,14 @@ def _outlook() -> list[Panel]:
 
 def _gauges() -> list[Panel]:
     def of_gauges(title: str, field: str) -> Panel:
-        text = over_time(_MEAN.format(field), "residual", by="gauge")
-        return panels.chart(title, "suffix: µε", Query(HISTORY, text, "time_series", "$tag_gauge"))
+        # Decades of every gauge take seconds. Grafana ignores `time_from` between fixed dates.
+        where = f"{OF_GATE} AND time > ${{__to}}ms - {_GAUGES_SPAN}"
+        text = over_time(_MEAN.format(field), "residual", where, by="gauge")
+        return (
+            panels.chart(title, "suffix: µε", Query(HISTORY, text, "time_series", "$tag_gauge"))
+            .time_from(_GAUGES_SPAN)
+            .description("At most the last year of the chosen time.")
+        )
 
     def raw(title: str, unit: str, selection: str, measurement: str) -> Panel:
         query = Query(RECENT, over_time(selection, measurement), "time_series")

@@ -87,7 +87,7 @@ def test_every_reference_leads_somewhere(board):
         elif "url" in part:
             assert re.fullmatch(r"http://127.0.0.1:8080/#/(alerts|gates/\$gate)", part["url"])
     used = set(re.findall(r"\$\{?([a-zA-Z_]\w*)", json.dumps(board)))
-    built_in = {"timeFilter", "__interval", "__data", "col", "tag_gauge", "tag_partition"}
+    built_in = {"timeFilter", "__interval", "__to", "__data", "col", "tag_gauge", "tag_partition"}
     assert used - built_in == variables
     to_others, _ = board["links"]
     assert all(set(to_others["tags"]) <= set(other["tags"]) for other in BOARDS.values())

@@ -208,6 +208,12 @@ def test_levels_and_strains_raw_and_under_load(worked):
         ]
 
 
+def test_the_charts_of_every_gauge_read_no_more_than_a_year(worked):
+    target = PANELS["gate: Strains under load"]["targets"][0]
+    assert replace(worked.day, to_ms=worked.day.to_ms + 360 * DAY_MS).rows(target)
+    assert not replace(worked.day, to_ms=worked.day.to_ms + 370 * DAY_MS).rows(target)
+
+
 def test_the_wall_and_the_rules_repeat_the_twins_alerts(worked):
     (worst, _), *others = states(worked.now, WALL, "gate")
     assert (worst, dict(others)) == ("own", dict.fromkeys(GAPS_CM, "no estimate"))
