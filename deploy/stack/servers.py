@@ -5,7 +5,8 @@ import json
 import re
 import socket
 import struct
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
@@ -33,21 +34,30 @@ class Server(Protocol):
 class Kafka:
     ports: tuple[int, int] = (19092, 19093)
     name: str = "Kafka"
+    # Broker properties, which add to ours or replace them.
+    properties: Mapping[str, object] = field(default_factory=dict)
+    # More ports, by their protocol, which is also the listener's name: SSL, SASL_SSL and so on.
+    listeners: Mapping[str, int] = field(default_factory=dict)
+    # (mechanism, user, password). They are stored at the first start, when the log is formatted.
+    scram_users: Sequence[tuple[str, str, str]] = ()
 
     def prepare(self, cache: Path, config: Path) -> list[str]:
         java = [_java(), "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
         java += ["-Djava.net.preferIPv4Stack=true", "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"]
         java += ["-cp", f"{fetch.kafka_jars(cache)}/*"]
         data = config.with_name("data")
-        clients, controller = (f"{HOST}:{port}" for port in self.ports)
+        controller = f"{HOST}:{self.ports[1]}"
+        listeners = {"PLAINTEXT": self.ports[0], **self.listeners}
+        clients = ",".join(f"{name}://{HOST}:{port}" for name, port in listeners.items())
+        protocols = "".join(f"{name}:{name}," for name in listeners)
         properties = {
             "process.roles": "broker,controller",
             "node.id": 1,
             "controller.quorum.voters": f"1@{controller}",
-            "listeners": f"PLAINTEXT://{clients},CONTROLLER://{controller}",
-            "advertised.listeners": f"PLAINTEXT://{clients}",
+            "listeners": f"{clients},CONTROLLER://{controller}",
+            "advertised.listeners": clients,
             "controller.listener.names": "CONTROLLER",
-            "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT",
+            "listener.security.protocol.map": f"{protocols}CONTROLLER:PLAINTEXT",
             # Java reads this file as Latin-1 with \u escapes, which is how JSON spells a path too.
             "log.dirs": json.dumps(str(data))[1:-1],
             "auto.create.topics.enable": "false",
@@ -57,10 +67,13 @@ class Kafka:
             "transaction.state.log.min.isr": 1,
             "group.initial.rebalance.delay.ms": 0,
             "log.cleaner.dedupe.buffer.size": 16 << 20,
+            **self.properties,
         }
         config.write_text("".join(f"{key}={value}\n" for key, value in properties.items()))
         if not (data / "meta.properties").exists():
             cluster = ["-t", "Z2F0ZXR3aW4tbG9jYWwtMQ", "-c", str(config)]
+            for mechanism, user, password in self.scram_users:
+                cluster += ["--add-scram", f"{mechanism}=[name={user},password={password}]"]
             fetch.call([*java, "kafka.tools.StorageTool", "format", *cluster], "format Kafka's log")
         return [*java, "kafka.Kafka", str(config)]
 
@@ -80,24 +93,29 @@ class Kafka:
 class Influx:
     ports: tuple[int, int] = (18086, 18088)
     name: str = "InfluxDB"
+    # More settings, as {"http": {"auth-enabled": True}}.
+    sections: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
 
     def prepare(self, cache: Path, config: Path) -> list[str]:
         influxd = fetch.influxd(cache)
-        meta, data, wal = (
-            json.dumps(str(config.with_name(name)), ensure_ascii=False)
-            for name in ("meta", "data", "wal")
-        )
+        meta, data, wal = (str(config.with_name(name)) for name in ("meta", "data", "wal"))
+        sections: dict[str, dict[str, object]] = {
+            "meta": {"dir": meta},
+            "data": {"dir": data, "wal-dir": wal, "query-log-enabled": False},
+            "monitor": {"store-enabled": False},
+            "http": {"bind-address": f"{HOST}:{self.ports[0]}", "log-enabled": False},
+            "logging": {"level": "warn"},
+        }
         lines = [
             # Debian's build spells the switch one way, InfluxData's the other.
             "reporting-enabled = false",
             "reporting-disabled = true",
             f'bind-address = "{HOST}:{self.ports[1]}"',
-            f"[meta]\ndir = {meta}",
-            f"[data]\ndir = {data}\nwal-dir = {wal}\nquery-log-enabled = false",
-            "[monitor]\nstore-enabled = false",
-            f'[http]\nbind-address = "{HOST}:{self.ports[0]}"\nlog-enabled = false',
-            '[logging]\nlevel = "warn"',
         ]
+        for name in sections | dict(self.sections):
+            lines.append(f"[{name}]")
+            for key, value in {**sections.get(name, {}), **self.sections.get(name, {})}.items():
+                lines.append(f"{key} = {json.dumps(value, ensure_ascii=False)}")
         config.write_text("\n".join(lines) + "\n", encoding="utf-8")
         return [str(influxd), "run", "-config", str(config)]
 
@@ -106,7 +124,9 @@ class Influx:
         try:
             connection.request("GET", "/query?q=SHOW+DATABASES")
             answer = connection.getresponse()
-            return answer.status == 200 and answer.getheader("X-Influxdb-Version") is not None
+            # With `auth-enabled` it is there, but does not let us in.
+            there = answer.status in (200, 401, 403)
+            return there and answer.getheader("X-Influxdb-Version") is not None
         except (OSError, http.client.HTTPException):
             return False
         finally:
