@@ -14,7 +14,7 @@ from twin.surrogate.kernel import GAP, Scaling
 from twin.surrogate.model import Fit, Surrogate, full_head_of
 from twin.surrogate.runs import Runs
 from twin.surrogate.screening import screen
-from twin.surrogate.tuning import precision_of, tune
+from twin.surrogate.tuning import solve_runs, tune
 from twin.surrogate.variance import KrigingVariance
 
 MOST_RUNS = 3000  # training grows with the cube of this, and every prediction in proportion
@@ -47,8 +47,7 @@ def train(
     kernel = tune(points, leading, rng, lambda share: tell(0.75 * share, "Choosing the kernel"))
 
     tell(0.75, "Solving")
-    precision = precision_of(kernel.of_runs(points))
-    weights = precision @ scores
+    precision, weights = solve_runs(kernel.of_runs(points), scores)
     # Holding out the shortest or the longest gap would test extrapolation.
     inner = (fitted.gap_cm > fitted.gap_cm[0]) & (fitted.gap_cm < fitted.gap_cm[-1])
     score_errors = _held_out_errors(fitted.gap_cm, precision, weights)[inner]

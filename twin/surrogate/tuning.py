@@ -10,7 +10,7 @@ at the table's full density, and show the fine detail. One is drawn from all ove
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import cholesky, lapack
+from scipy.linalg import cho_solve, cholesky, lapack
 from scipy.optimize import minimize
 
 from twin.arrays import Floats, Ints
@@ -25,8 +25,14 @@ _START = np.concatenate(
 _BOUNDS = [(-5.0, 3.0)] * LENGTHS + [(-22.0, 5.0)] * (2 * TERMS) + [(-19.0, 2.0), (-22.0, 2.0)]
 
 
-def precision_of(covariance: Floats) -> Floats:
-    return _inverse(cholesky(covariance, lower=True))
+def solve_runs(covariance: Floats, scores: Floats) -> tuple[Floats, Floats]:
+    """The inverse covariance, and the weights that it gives the scores.
+
+    Smooth runs make the covariance nearly singular. A product with its inverse would then carry
+    more rounding than the surrogate has error, so the weights are solved for.
+    """
+    factor = cholesky(covariance, lower=True)
+    return _inverse(factor), cho_solve((factor, True), scores)
 
 
 def _inverse(factor: Floats) -> Floats:
