@@ -91,7 +91,7 @@ def _baselines(runs: Runs, readings: Readings, noise_ue: float) -> Iterator[dict
             warm_up=_WARM_UP,
         )
         one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-        command = [python, "-W", "ignore", _BASELINES / "filters.py", task]
+        command = [str(python), "-W", "ignore", str(_BASELINES / "filters.py"), str(task)]
         return map(json.loads, subprocess.check_output(command, env=one_thread).splitlines())
 
 

@@ -96,9 +96,11 @@ def test_a_back_fill_is_no_silence(path, sound):
         post(service.client, messages("sound")[0])
         service.runtime.report("sound", Feed())
         # Readings that are years old, but keep coming.
-        for reading in messages("sound")[1:4]:
+        rest = messages("sound")[1:]
+        third = len(rest) // 3
+        for first in range(0, 3 * third, third):
             assert silent_after(service, clock, 20) == []
-            post(service.client, reading)
+            post(service.client, rest[first : first + third])
         assert silent_after(service, clock, 0) == []
         assert "No new reading" in silent_after(service, clock, 26)[0]
 
