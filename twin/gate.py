@@ -10,8 +10,10 @@ import numpy as np
 from schemas.errors import InputError
 from schemas.messages import AlertChange, Estimate, Notice
 from schemas.settings import GateSettings
+from schemas.state.basis import Basis
 from schemas.state.gate import GateState
 from twin.arrays import Floats
+from twin.basis import basis_of
 from twin.diagnosis.belief import lattice_cm
 from twin.ratings import RatingScale, scale_of
 from twin.surrogate.model import Surrogate
@@ -34,6 +36,17 @@ class Twin:
     def __post_init__(self) -> None:
         for gauge in self.settings.alerts.overload_gauges_ue:
             self.gauge_number(gauge, " for `overload_gauges_ue`")
+
+    @cached_property
+    def basis(self) -> Basis:
+        return basis_of(
+            self.settings,
+            self.surrogate,
+            self.scale,
+            gain_error=self.gain_error,
+            installed_ms=self.installed_ms,
+            longest_gap_cm=float(self.gaps_cm[-1]),
+        )
 
     @cached_property
     def scale(self) -> RatingScale:

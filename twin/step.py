@@ -7,12 +7,11 @@ are cut into batches, nor on the state being stored and loaded in between.
 import numpy as np
 from msgspec.structs import replace
 
-from schemas.errors import InputError
 from schemas.messages import Event, ReadingCounts, Silence
 from schemas.state.alerts import AlertState
 from schemas.state.diagnosis import Order, Window
 from schemas.state.gate import GateState, Life
-from twin import events
+from twin import changes, events
 from twin.alerts.overload import find_overloads
 from twin.alerts.silence import is_silent, note_pauses, silence_conditions
 from twin.assessment import assess_lockage, dismiss, explain, judge, tell
@@ -23,6 +22,7 @@ from twin.diagnosis.ordering import Admission, admit
 from twin.gate import Step, Twin
 from twin.prognosis.outlook import start_outlook
 from twin.readings import Readings
+from twin.succession import rename_repeats
 from twin.times import from_ms, to_ms
 
 __all__ = ["Step", "Twin", "advance", "start"]
@@ -50,23 +50,26 @@ def start(twin: Twin) -> GateState:
         alerts=AlertState(),
         gauges=new_health(twin.surrogate.gauges),
         outlook=start_outlook(),
+        basis=twin.basis,
     )
 
 
 def advance(twin: Twin, state: GateState, readings: Readings | Event | Silence) -> Step:
-    if state.gauges.names != twin.surrogate.gauges:
-        raise InputError(
-            f"The stored state of gate {twin.gate} belongs to a surrogate with other gauges. Go "
-            "back to that surrogate, or give the gate a new name and send its history again."
-        )
     step = Step(state)
+    if state.basis != twin.basis:
+        changes.adapt(twin, step)
     if isinstance(readings, Event):
         events.receive(twin, step, readings)
-        return step
-    if isinstance(readings, Silence):
+    elif isinstance(readings, Silence):
         judge(twin, step, to_ms(readings.time), silence_conditions(state, readings))
-        return step
+    else:
+        _read(twin, step, readings)
+    if step.alerts:
+        rename_repeats(step, state)
+    return step
 
+
+def _read(twin: Twin, step: Step, readings: Readings) -> None:
     _note_unknown_gauges(twin, step, readings)
     waiting: Readings | None = readings.with_gauges(twin.surrogate.gauges)
     while waiting is not None:
@@ -76,7 +79,6 @@ def advance(twin: Twin, state: GateState, readings: Readings | Event | Silence) 
         wrong_ms, waiting = admission.turned_back or (0, None)
         if waiting is not None:
             _turn_back(twin, step, wrong_ms, int(waiting.time_ms[0]))
-    return step
 
 
 def _take(twin: Twin, step: Step, previous_ms: int | None, admitted: Readings) -> None:
@@ -120,6 +122,8 @@ def _observe(twin: Twin, step: Step, admitted: Readings) -> None:
     for finding in found:
         events.apply_due(twin, step, finding.time_ms)
         if not isinstance(finding, Hindrance):
+            if changes.is_reopened(step.state):
+                changes.bridge(twin, step, finding)
             assess_lockage(twin, step, finding)
             continue
         explain(twin, step, finding.time_ms, _HINDRANCES[finding.cause])

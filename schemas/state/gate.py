@@ -4,6 +4,7 @@ from msgspec import Struct, field
 
 from schemas.messages import Estimate, Event, Notice, ReadingCounts
 from schemas.state.alerts import AlertState, OverloadState, Pause
+from schemas.state.basis import Basis
 from schemas.state.diagnosis import Belief, GaugeHealth, Order, Window
 from schemas.state.outlook import OutlookState, Point
 
@@ -16,6 +17,8 @@ class Life(Struct, frozen=True, kw_only=True):
     pending: list[Event] = []
     # Digests of the latest events, so that one sent twice counts once.
     seen: list[str] = []
+    # The name of the latest recomputation, and the newest reading of any history that it replaced.
+    recomputed: tuple[str, int] | None = None
 
 
 class GateState(Struct, frozen=True, kw_only=True):
@@ -34,6 +37,8 @@ class GateState(Struct, frozen=True, kw_only=True):
     overload: OverloadState = field(default_factory=OverloadState)
     # The gaps of the latest lockages, against which a jump shows.
     recent_gaps: list[Point] = []
+    # None in a state that was stored before there were fingerprints.
+    basis: Basis | None = None
 
     # These change once per observation or event, and are otherwise the same objects.
     belief: Belief | None = None

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from msgspec.structs import astuple, replace
+from msgspec.structs import astuple
 
 from benchmarks.scoring import drive
 from schemas.errors import InputError
@@ -74,14 +74,6 @@ def test_messages_carry_readings_unchanged():
 def test_the_state_does_not_grow_with_the_record():
     gate = steady_gate(faults=FIELD_FAULTS, schedule=Schedule(interval_s=120))
     assert len(encode_state(watch(gate, 20).state)) < 200_000
-
-
-def test_the_state_of_another_surrogate_is_refused():
-    gate = steady_gate()
-    state = start(twin_of(gate))
-    foreign = replace(state, gauges=replace(state.gauges, names=("S1",)))
-    with pytest.raises(InputError, match="other gauges"):
-        advance(twin_of(gate), foreign, gate.readings(START_MS, day(0.1)))
 
 
 def test_a_damaged_or_newer_state_is_refused():

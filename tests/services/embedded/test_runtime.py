@@ -6,10 +6,8 @@ from itertools import pairwise
 import pytest
 from msgspec.structs import replace
 
-from schemas.errors import InputError
 from schemas.messages import Event
 from services.embedded import runtime
-from services.embedded.store import Store
 from tests.services.embedded.rig import (
     GATES,
     as_json,
@@ -18,10 +16,9 @@ from tests.services.embedded.rig import (
     messages,
     post,
     results,
-    twin_of,
     undisturbed,
 )
-from twin.step import advance, start
+from twin.step import advance
 
 OUTCOMES = ("used", "duplicate", "late", "misdated", "unusable", "held")
 
@@ -165,15 +162,6 @@ def test_the_page_is_served_while_the_twin_is_busy(service, monkeypatch):
         assert client.get("/api/gates/sound/trend").json()["total"] == 0
         finish.set()
         assert posted.result().json()["used"] == 5
-
-
-def test_a_state_of_other_gauges_is_refused_at_the_start(path):
-    state = start(twin_of("worn"))
-    foreign = replace(state, gauges=replace(state.gauges, names=("other",)))
-    with in_process(path) as service, (store := Store(service.connection)).transaction():
-        store.set_state("worn", foreign)
-    with pytest.raises(InputError, match="other gauges"), in_process(path):
-        pass
 
 
 def test_an_event_sent_twice_is_listed_once(service):
