@@ -17,6 +17,7 @@ from schemas.messages import (
     ReadingCounts,
     Spread,
 )
+from schemas.settings.embedded import Right
 
 
 class ListQuery(Struct, forbid_unknown_fields=True):
@@ -53,6 +54,14 @@ class Health(Struct, frozen=True, omit_defaults=True):
     status: Literal["ok"]
     # As in About.
     problems: list[str] = []
+
+
+class Identity(Struct, frozen=True, kw_only=True):
+    """Whom the service takes the caller for."""
+
+    # None where the service has no users.
+    name: str | None
+    may: list[Right]
 
 
 class Receipt(ReadingCounts, frozen=True, kw_only=True):
@@ -118,6 +127,8 @@ class GateStatus(Struct, frozen=True, kw_only=True):
     notice: Notice | None
     latest_reading: Instant | None
     counts: ReadingCounts
+    # In a fleet: readings that are in dead letters, and so in none of the counts.
+    dead_lettered: int = 0
     # The gaps at which ratings B, C, D, F and CF begin.
     rating_limits_cm: list[float]
     feed: Feed = Feed()

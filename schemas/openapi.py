@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 from msgspec import Struct
@@ -12,13 +12,15 @@ from schemas import api
 from schemas.leaf import LeafDrawing
 from schemas.lifecycle import AlertRecord, AuditEntry, Remark, ShelveRequest
 from schemas.messages import AlertChange, Event, Notice, Reading
+from schemas.settings.embedded import Right
 
 Json = dict[str, Any]
 
 _JSON = "application/json"
 _COMPONENT = "#/components/schemas/{name}"
 _ALWAYS = {
-    403: "The host name is not allowed, or the request comes from another site's page.",
+    403: "The user lacks the right, the host name is not allowed, or the request comes from "
+    "another site's page.",
     500: "A fault in gatetwin.",
     503: "A store cannot be reached or written at present. Nothing changed; try again.",
 }
@@ -28,6 +30,11 @@ _WITH_BODY = {
     415: "The content type is not application/json.",
     422: "The body is invalid. Nothing changed.",
 }
+_SCHEMES = {
+    "token": {"type": "http", "scheme": "bearer", "description": "A user's token."},
+    "name_and_token": {"type": "http", "scheme": "basic", "description": "Its name and token."},
+}
+_BY = "Needed where the service has no users. Elsewhere the user's name takes its place."
 _NO_GATE = {404: "There is no such gate."}
 _IN_PATH = {"gate": "A gate's name.", "id": "An alert's whole id.", "file": "A file's name."}
 
@@ -50,6 +57,8 @@ class Operation:
     # Those with a body are posted.
     body: Any = None
     refusals: Mapping[int, str] = field(default_factory=dict)
+    # What the caller needs where the service has users. "user": any right. None: no token.
+    right: Right | Literal["user"] | None = "view"
 
 
 def _of_gate(name: str, summary: str, answer: Any, query: type[Struct] | None) -> Operation:
@@ -60,7 +69,12 @@ def _of_gate(name: str, summary: str, answer: Any, query: type[Struct] | None) -
 
 def _action(name: str, summary: str, body: type, conflict: str = "") -> Operation:
     refusals = {409: conflict} if conflict else {}
-    return Operation(name, f"/api/alerts/{{id}}/{name}", summary, AlertRecord, None, body, refusals)
+    path = f"/api/alerts/{{id}}/{name}"
+    return Operation(name, path, summary, AlertRecord, None, body, refusals, "acknowledge")
+
+
+def _open(name: str, path: str, summary: str, answer: Any) -> Operation:
+    return Operation(name, path, summary, answer, right=None)
 
 
 OPERATIONS = (
@@ -81,6 +95,7 @@ OPERATIONS = (
         "Send readings and events; embedded mode only",
         api.Receipt,
         body=OneOrMany((Reading, Event)),
+        right="send",
     ),
     Operation(
         "alerts",
@@ -103,13 +118,16 @@ OPERATIONS = (
         api.AuditQuery,
         refusals=_NO_GATE,
     ),
-    Operation("openapi", "/api/openapi.json", "This description", dict[str, Any]),
-    Operation("health", "/healthz", "Whether the service can do its work", api.Health),
+    Operation("me", "/api/me", "The caller's name and rights", api.Identity, right="user"),
+    _open("openapi", "/api/openapi.json", "This description", dict[str, Any]),
+    _open("health", "/healthz", "Whether the service can do its work", api.Health),
+    _open("readiness", "/readyz", "Whether it has started and reaches its stores", api.Health),
+    _open("liveness", "/livez", "Whether it can go on without a restart", api.Health),
     Operation("metrics", "/metrics", "Prometheus metrics", "text/plain"),
-    Operation("page", "/", "The live page", "text/html"),
-    Operation("page_file", "/static/{file}", "The page's scripts and styles", "*/*"),
-    Operation("chart_script", "/vendor/uplot.js", "The chart library", "text/javascript"),
-    Operation("chart_style", "/vendor/uplot.css", "The chart library's styles", "text/css"),
+    _open("page", "/", "The live page", "text/html"),
+    _open("page_file", "/static/{file}", "The page's scripts and styles", "*/*"),
+    _open("chart_script", "/vendor/uplot.js", "The chart library", "text/javascript"),
+    _open("chart_style", "/vendor/uplot.css", "The chart library's styles", "text/css"),
 )
 
 
@@ -121,6 +139,9 @@ def openapi(served: Collection[str] | None = None) -> Json:
         for one in OPERATIONS
         if served is None or one.path in served
     }
+    for body in {Remark.__name__, ShelveRequest.__name__} & set(schemas.components):
+        schemas.components[body]["required"].remove("by")
+        schemas.components[body]["properties"]["by"]["description"] = _BY
     return {
         "openapi": "3.1.0",
         "info": {
@@ -129,7 +150,10 @@ def openapi(served: Collection[str] | None = None) -> Json:
             "version": "1",
         },
         "paths": paths,
-        "components": {"schemas": dict(sorted(schemas.components.items()))},
+        "components": {
+            "schemas": dict(sorted(schemas.components.items())),
+            "securitySchemes": _SCHEMES,
+        },
     }
 
 
@@ -170,6 +194,11 @@ def _describe(operation: Operation, schemas: _Schemas) -> Json:
 
     described: Json = {"operationId": operation.name, "summary": operation.summary}
     refusals = dict(_ALWAYS)
+    if operation.right is not None:
+        rights = [] if operation.right == "user" else [operation.right]
+        # The empty one is a service on loopback that has no users.
+        described["security"] = [*({scheme: rights} for scheme in _SCHEMES), {}]
+        refusals[401] = "The service has users, and the token is missing or wrong."
     parameters: list[Json] = []
     for name in re.findall(r"{(\w+)}", operation.path):
         about = {"description": _IN_PATH[name], "schema": {"type": "string"}}

@@ -36,4 +36,5 @@ def deliver(settings: Settings, event: Event, to: str) -> None:
 
 def own_server(settings: Settings) -> str:
     host = _ANY_ADDRESS.get(settings.server.host, settings.server.host)
-    return f"http://{f'[{host}]' if ':' in host else host}:{settings.server.port}"
+    scheme = "https" if settings.server.cert_file else "http"
+    return f"{scheme}://{f'[{host}]' if ':' in host else host}:{settings.server.port}"

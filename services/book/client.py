@@ -12,7 +12,7 @@ from schemas.api import Refusal
 from schemas.errors import InputError
 from schemas.lifecycle import AlertRecord, AuditEntry, Remark, Selection
 from services.web.address import split_address
-from services.web.guard import is_loopback
+from services.web.client import opener_for, refuse_if_untrusted, remedy_for
 
 MOST_AT_ONCE = 10_000
 _TIMEOUT_S = 30
@@ -23,13 +23,10 @@ _Answer = TypeVar("_Answer")
 
 class BookClient:
     def __init__(self, url: str) -> None:
-        if "@" in url:
-            raise InputError("--url cannot hold a name or password. Give the address alone.")
         parts = split_address(url)
         # An address copied from the page ends in the name of a view.
         self._url = f"{parts.scheme}://{parts.netloc}{parts.path.rstrip('/')}"
-        proxies: dict[str, str] | None = {} if is_loopback(parts.hostname or "") else None
-        self._opener = urllib.request.build_opener(urllib.request.ProxyHandler(proxies))
+        self._opener = opener_for(url)
 
     def alerts(self, state: Selection, gate: str | None) -> list[AlertRecord]:
         query = _query(state=state, gate=gate, limit=MOST_AT_ONCE)
@@ -83,6 +80,7 @@ class BookClient:
         except msgspec.DecodeError:
             raise InputError(self._stranger()) from None
         except (OSError, HTTPException, UnicodeError) as error:
+            refuse_if_untrusted(self._url, error)
             raise InputError(
                 f"{self._url} does not answer: {getattr(error, 'reason', error)}. Start "
                 "`gatetwin serve` or `gatetwin control-room`, or give its address with --url."
@@ -94,7 +92,9 @@ class BookClient:
         except (msgspec.DecodeError, OSError, HTTPException):
             return self._stranger(f" with status {error.code}")
         # The routes' own refusals are sentences. This one is for a path that does not exist.
-        return self._stranger(" with status 404") if reason == "Not Found" else reason
+        if reason == "Not Found":
+            return self._stranger(" with status 404")
+        return reason + remedy_for(error.code)
 
     def _stranger(self, how: str = "") -> str:
         return f"{self._url} answers{how}, but not as this gatetwin does. Check the address."

@@ -2,15 +2,16 @@
 
 import importlib
 import io
+import logging
 import os
 import pkgutil
 import sys
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from schemas.errors import InputError
-from services.cli import commands
+from services.cli import commands, journal
 
 BAD_INPUT = 2
 
@@ -27,8 +28,21 @@ def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
+    log_format: Annotated[
+        Literal["text", "json"],
+        typer.Option(
+            envvar="GATETWIN_LOG_FORMAT",
+            case_sensitive=False,
+            help="Of standard error. json: one object a line.",
+        ),
+    ] = "text",
 ) -> None:
     """A digital twin for the miter gates of navigation locks. Start with `gatetwin demo`."""
+    if log_format == "json":
+        from services.fleet.logs import start_logging
+
+        journal.switch_to_json()
+        start_logging(verbose=False)
 
 
 def build_app() -> typer.Typer:
@@ -48,6 +62,7 @@ def main() -> None:
         # A console that cannot show µε is no reason to stop.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+    journal.screen_stderr()
     try:
         build_app()(prog_name="gatetwin")
     except InputError as error:
@@ -59,7 +74,10 @@ def main() -> None:
 
 
 def _refuse(message: str) -> None:
-    print(f"gatetwin: {message}", file=sys.stderr)
+    if journal.as_json():
+        logging.getLogger("gatetwin").error("%s", message)
+    else:
+        print("gatetwin:", "\n  ".join(map(journal.one_line, message.split("\n"))), file=sys.stderr)
     sys.exit(BAD_INPUT)
 
 

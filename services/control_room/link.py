@@ -25,6 +25,7 @@ from services.fleet.records import decoded
 from services.fleet.tail import impatient, tail
 from services.fleet.topics import Topics, ensure_topics, reaching
 from services.fleet.troubles import Troubles, Well
+from services.secrecy import redact
 from twin.alerts.lifecycle import changes_of
 from twin.times import DAY_MS, to_ms
 
@@ -57,14 +58,21 @@ class Link:
         self._import_wanted = asyncio.Event()
         self._import_tried = asyncio.Event()
         self._stopping = False
+        self._thread: threading.Thread | None = None
 
     def kafka_trouble(self) -> str | None:
         """Why statuses and alerts may not be those in Kafka."""
         troubles = map(self._troubles.of, (_STATUSES, _ALERTS, _RECORDS, _SHELVINGS))
-        return next(filter(None, troubles), None if all(self._level.values()) else _STARTING)
+        trouble = next(filter(None, troubles), None if all(self._level.values()) else _STARTING)
+        return trouble and redact(trouble)
 
     def influx_trouble(self) -> str | None:
-        return self._troubles.of(_HISTORY)
+        trouble = self._troubles.of(_HISTORY)
+        return trouble and redact(trouble)
+
+    def dead(self) -> str | None:
+        ended = self._thread is not None and not self._thread.is_alive()
+        return "The control room no longer listens to Kafka. Restart it." if ended else None
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -72,6 +80,7 @@ class Link:
         stop = threading.Event()
         thread = threading.Thread(target=lambda: asyncio.run(self._run(stop)), name="link")
         thread.start()
+        self._thread = thread
         try:
             yield
         finally:

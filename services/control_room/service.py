@@ -18,6 +18,7 @@ from services.control_room.history import History
 from services.control_room.link import Link
 from services.control_room.view import ControlRoomView
 from services.estimates.influx import Reader
+from services.fleet.connection import client_options
 from services.notify import notifying
 from services.twins import load_twin
 from services.web.app import build_app
@@ -26,11 +27,11 @@ from services.web.ports import Unavailable
 
 
 @contextmanager
-def control_room(
-    settings: Settings, allowed_hosts: list[str] | None, clock: Clock = wall_clock_ms
-) -> Iterator[ASGIApp]:
+def control_room(settings: Settings, clock: Clock = wall_clock_ms) -> Iterator[ASGIApp]:
     """Needs neither Kafka nor InfluxDB to start: it is the place that says they are away."""
     server, path = settings.server, file_of(settings.server)
+    # A missing password or certificate is no outage, and is refused now.
+    client_options(settings.kafka)
     about = About(
         gatetwin=version("gatetwin"),
         simulated=False,
@@ -57,4 +58,12 @@ def control_room(
         # The notifier first, since a new route begins at the audit trail's end.
         with notifying(settings.notifications, path, view.gates) as notifier, link.running():
             view.problems = notifier.problems
-            yield build_app(view, None, book=book, leaf=leaf, allowed_hosts=allowed_hosts)
+            yield build_app(
+                view,
+                None,
+                book=book,
+                leaf=leaf,
+                server=server,
+                unready=view.unready,
+                dead=link.dead,
+            )

@@ -55,6 +55,11 @@ class ControlRoomView:
         troubles = self._link.kafka_trouble() or self._board.failure(), self._link.influx_trouble()
         return " ".join(filter(None, troubles)) or None
 
+    def unready(self) -> str | None:
+        """A worker that has stopped is something to show, and no reason not to be asked."""
+        troubles = self._link.kafka_trouble(), self._link.influx_trouble()
+        return " ".join(filter(None, troubles)) or None
+
     def estimates(self, gate: str, *, after: int, limit: int) -> EstimatePage:
         with self._asking() as history:
             return history.estimates(gate, after, limit)

@@ -1,8 +1,8 @@
 """Puts the embedded service together, and takes it apart in the reverse order."""
 
+import logging
 import socket
 import threading
-import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from importlib.metadata import version
@@ -12,7 +12,7 @@ from schemas.api import About
 from schemas.settings.embedded import ServerSettings
 from schemas.settings.notifications import NotificationSettings
 from services.book.book import Book
-from services.cli.console import warn
+from services.cli.console import announce
 from services.embedded.database import open_database
 from services.embedded.runtime import Runtime
 from services.embedded.store import Store
@@ -20,7 +20,6 @@ from services.embedded.timers import keep_time
 from services.embedded.view import EmbeddedView
 from services.notify import notifying
 from services.web.app import build_app
-from services.web.guard import is_loopback
 from services.web.leaf import leaf_of
 from services.web.server import serve, url_of
 from twin.step import Twin
@@ -40,14 +39,6 @@ def run_service(
     notifications: NotificationSettings | None = None,
 ) -> None:
     """Blocks until a signal."""
-    address = listener.getsockname()[0]
-    local = is_loopback(address)
-    if not local:
-        warn(
-            f"listening on {address}, beyond this machine, without authentication. Anyone who can "
-            "reach the port can see the gates, send them readings and events, and acknowledge and "
-            "shelve their alerts."
-        )
     about = About(
         gatetwin=version("gatetwin"),
         simulated=simulated,
@@ -65,19 +56,19 @@ def run_service(
         _running(feeder, runtime, "Fetching readings"),
         _running(keep_time, runtime, "Watching for silent gates and ended shelvings"),
     ):
-        names = [server.host, *server.allowed_hosts] if local or server.allowed_hosts else None
         app = build_app(
             EmbeddedView(runtime, database, about, notifier.problems),
             runtime,
             book=book,
             leaf=lambda gate: leaf_of(twins[gate]),
-            allowed_hosts=names,
+            server=server,
+            dead=lambda: runtime.broken,
         )
         gates = f"{len(twins)} {'simulated ' * simulated}gate{'s' * (len(twins) != 1)}"
-        print(f"gatetwin shows {gates} at {url_of(listener)} (Ctrl-C stops it)", flush=True)
+        announce(f"gatetwin shows {gates} at {url_of(listener, server)} (Ctrl-C stops it)")
         for line in story:
-            print(line, flush=True)
-        serve(app, listener)
+            announce(line)
+        serve(app, listener, server)
 
 
 @contextmanager
@@ -88,7 +79,7 @@ def _running(feeder: Feeder, runtime: Runtime, work: str) -> Iterator[None]:
         try:
             feeder(runtime, stop)
         except Exception as error:
-            traceback.print_exc()
+            logging.getLogger(__name__).exception("%s has stopped", work)
             runtime.broken = f"{work} has stopped: {error}. Restart the service."
 
     thread = threading.Thread(target=feed, name=work)

@@ -1,11 +1,14 @@
-"""A worker's /healthz and /metrics, on a thread of their own so that they answer a hung worker."""
+"""A worker's probes and metrics, on a thread of their own so that they answer a hung worker."""
 
+import asyncio
 import logging
 import socket
 import threading
+import time
 from collections.abc import Iterator
 from dataclasses import asdict, fields
 
+from msgspec.structs import replace
 from prometheus_client import (
     CONTENT_TYPE_LATEST,
     CollectorRegistry,
@@ -20,11 +23,16 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
+from schemas.settings.embedded import ServerSettings
 from services.fleet.progress import Counts
 from services.fleet.sidelines import Sidelines
-from services.web.answers import answer, refuse
-from services.web.guard import Guard, is_loopback
-from services.web.server import serve, url_of
+from services.web.guard import Guard, names_of
+from services.web.probes import probe_routes
+from services.web.server import listen_as, serve, stays_local, url_of
+from services.web.users import Users
+
+# No outage holds the event loop up: it waits for servers without blocking.
+HUNG_S = 120.0
 
 log = logging.getLogger(__name__)
 
@@ -57,20 +65,45 @@ class _Figures(Collector):
         )
 
 
-def serve_health(listener: socket.socket, sidelines: Sidelines) -> None:
-    """Until the process ends."""
+class Pulse:
+    """Beats for as long as the event loop that made it turns."""
+
+    def __init__(self) -> None:
+        self._beat()
+
+    def _beat(self) -> None:
+        self._beaten_s = time.monotonic()
+        asyncio.get_running_loop().call_later(1, self._beat)
+
+    def stopped(self) -> str | None:
+        still_s = time.monotonic() - self._beaten_s
+        return f"The worker has hung for {still_s:.0f} s. Restart it." if still_s > HUNG_S else None
+
+
+def listen_for_health(server: ServerSettings, host: str, port: int) -> socket.socket:
+    return listen_as(_access(server, host), port)
+
+
+def _access(server: ServerSettings, host: str) -> ServerSettings:
+    """On loopback a worker needs neither the control room's tokens nor its key."""
+    return ServerSettings(host=host) if stays_local(host) else replace(server, host=host)
+
+
+def serve_health(
+    listener: socket.socket, sidelines: Sidelines, server: ServerSettings | None = None
+) -> None:
+    """Until the process ends. Call it from the worker's event loop."""
+    server = _access(server or ServerSettings(), listener.getsockname()[0])
     registry = CollectorRegistry()
     registry.register(_Figures(sidelines))
     ProcessCollector(registry=registry)
 
-    def health(request: Request) -> Response:
-        failure = sidelines.failure()
-        return refuse(503, failure) if failure else answer({"status": "ok"})
-
     def metrics(request: Request) -> Response:
         return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
 
-    routes = Starlette(routes=[Route("/healthz", health), Route("/metrics", metrics)])
-    app = Guard(routes, () if is_loopback(listener.getsockname()[0]) else None)
-    threading.Thread(target=serve, args=(app, listener), name="health", daemon=True).start()
-    log.info("Health at %shealthz, metrics at %smetrics", url_of(listener), url_of(listener))
+    probes = probe_routes(sidelines.failure, sidelines.failure, Pulse().stopped)
+    routes = Starlette(routes=[*probes, Route("/metrics", metrics)])
+    app = Guard(routes, names_of(server), Users(server.users))
+    threading.Thread(target=serve, args=(app, listener, server), name="health", daemon=True).start()
+    url = url_of(listener, server)
+    log.info("Health at %shealthz, metrics at %smetrics", url, url)

@@ -1,9 +1,11 @@
-"""A worker's log: all of its own lines, and of its libraries' only what can be read."""
+"""A service's log: all of its own lines, and of its libraries' only what can be read."""
 
 import logging
-import time
+
+from services.cli.journal import new_handler
 
 REPEAT_S = 60.0
+_HANDLER = "gatetwin"
 _HARMLESS = (
     # A new cluster answers so until it has made its topic of offsets, and the client asks again.
     "GroupCoordinatorNotAvailable",
@@ -22,7 +24,7 @@ class Thinning(logging.Filter):
         self._shown_s: dict[tuple[str, int], float] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
-        if record.name.startswith("services."):
+        if record.name.startswith(("services.", "gatetwin")):
             return True
         if any(words in record.getMessage() for words in _HARMLESS):
             return False
@@ -34,11 +36,12 @@ class Thinning(logging.Filter):
 
 
 def start_logging(verbose: bool) -> None:
-    handler = logging.StreamHandler()
-    formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
-    formatter.converter = time.gmtime
-    handler.setFormatter(formatter)
+    handler = new_handler()
     if not verbose:
         handler.addFilter(Thinning())
-    logging.basicConfig(handlers=[handler], level=logging.INFO if verbose else logging.ERROR)
-    logging.getLogger("services").setLevel(logging.INFO)
+    root = logging.getLogger()
+    root.handlers = [*(one for one in root.handlers if one.name != _HANDLER), handler]
+    handler.name = _HANDLER
+    root.setLevel(logging.INFO if verbose else logging.ERROR)
+    for own in ("services", "gatetwin"):
+        logging.getLogger(own).setLevel(logging.INFO)

@@ -12,6 +12,7 @@ from schemas.errors import InputError
 from schemas.messages import Event
 from schemas.settings import Settings
 from schemas.settings.fleet import KafkaSettings
+from services.fleet.connection import client_options
 from services.fleet.topics import LARGEST_RECORD_BYTES, Topics, ensure_topics, reaching
 from twin.readings import Readings
 
@@ -106,8 +107,7 @@ def _within_limit(gate: str, items: list[bytes]) -> Iterator[bytes]:
 
 async def open_producer(kafka: KafkaSettings) -> AIOKafkaProducer:
     producer = AIOKafkaProducer(
-        bootstrap_servers=kafka.addresses,
-        client_id="gatetwin",
+        **client_options(kafka),
         acks="all",
         enable_idempotence=True,
         max_batch_size=2**18,

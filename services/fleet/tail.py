@@ -9,6 +9,7 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from msgspec.structs import replace
 
 from schemas.settings.fleet import KafkaSettings
+from services.fleet.connection import client_options
 from services.fleet.topics import reaching
 
 # A consumer waits for a dead broker without a word, so it is asked a question this often.
@@ -54,9 +55,7 @@ async def tail(
 ) -> AsyncIterator[Tail]:
     """From each partition's offset, or from its oldest record if Kafka lacks that offset."""
     kafka = impatient(kafka)
-    consumer = AIOKafkaConsumer(
-        bootstrap_servers=kafka.addresses, client_id="gatetwin", auto_offset_reset="earliest"
-    )
+    consumer = AIOKafkaConsumer(**client_options(kafka), auto_offset_reset="earliest")
     try:
         async with reaching(kafka, kafka.timeout_s):
             await consumer.start()

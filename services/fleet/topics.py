@@ -12,11 +12,15 @@ from aiokafka.partitioner import DefaultPartitioner
 
 from schemas.errors import InputError
 from schemas.settings.fleet import KafkaSettings
+from services.fleet.connection import client_options
+from services.fleet.refusals import refusal
 from twin.times import DAY_MS, HOUR_MS
 
 STATE_TABLE = "state"
 # For states and dead letters, which can outgrow Kafka's default of 1 MiB.
 LARGEST_RECORD_BYTES = 16 * 2**20
+# Kafka's codes for a topic, a group and the cluster.
+_NOT_AUTHORIZED = (29, 30, 31)
 
 # Failures are reported once, in our words, and not once more for each attempt in aiokafka's.
 logging.getLogger("aiokafka").addHandler(logging.NullHandler())
@@ -53,6 +57,8 @@ async def reaching(kafka: KafkaSettings, timeout_s: float | None) -> AsyncIterat
         async with asyncio.timeout(timeout_s):
             yield
     except (KafkaError, OSError) as error:
+        if reason := _forbidden(error) or await refusal(kafka):
+            raise InputError(f"Kafka at {kafka.servers}: {reason}") from error
         silent = isinstance(error, TimeoutError)
         cause = f"no answer within {kafka.timeout_s:g} s" if silent else str(error).rstrip(".")
         raise InputError(
@@ -61,10 +67,19 @@ async def reaching(kafka: KafkaSettings, timeout_s: float | None) -> AsyncIterat
         ) from error
 
 
+def _forbidden(error: Exception) -> str | None:
+    if getattr(error, "errno", None) in _NOT_AUTHORIZED and isinstance(error, KafkaError):
+        return (
+            f"it does not allow this user to do that ({error}). Ask its administrator for the "
+            "topics and the consumer group that begin with `prefix` under [kafka]."
+        )
+    return None
+
+
 async def ensure_topics(kafka: KafkaSettings) -> int:
     """Creates the topics that are missing. Returns how many partitions the readings have."""
     topics = Topics.named(kafka.prefix)
-    admin = AIOKafkaAdminClient(bootstrap_servers=kafka.addresses, client_id="gatetwin")
+    admin = AIOKafkaAdminClient(**client_options(kafka))
     try:
         async with reaching(kafka, kafka.timeout_s):
             await admin.start()

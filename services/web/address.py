@@ -6,6 +6,11 @@ from schemas.errors import InputError
 
 
 def split_address(url: str) -> SplitResult:
+    if "@" in url or "?" in url:
+        raise InputError(
+            "The address cannot hold a name, a password or a query. Give the address alone, and "
+            "put the token in GATETWIN_TOKEN."
+        )
     try:
         parts = urlsplit(url)
         if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:

@@ -10,15 +10,15 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from schemas.api import AlertQuery, AuditQuery
+from schemas.api import AlertQuery, AuditQuery, Identity
 from schemas.errors import InputError
 from schemas.lifecycle import AlertRecord, Remark, ShelveRequest
+from schemas.limits import MAX_ACTION_BYTES
 from services.book.book import Book, UnknownAlert
 from services.web.answers import answer
+from services.web.guard import caller
 from services.web.reading import read_body, read_query
 from twin.alerts.lifecycle import Conflict
-
-MAX_ACTION_BYTES = 32_768
 
 _Body = TypeVar("_Body", bound=Remark)
 
@@ -58,12 +58,20 @@ def alert_routes(book: Book, require_gate: Callable[[str], object]) -> list[Rout
     ]
 
 
+def _signed(raw: bytes, kind: type[_Body], identity: Identity | None) -> _Body:
+    """Where there are users, nobody can act in another's name."""
+    if identity is not None and identity.name is not None:
+        fields = msgspec.json.decode(raw, type=dict[str, msgspec.Raw])
+        raw = msgspec.json.encode({**fields, "by": identity.name})
+    return msgspec.json.decode(raw, type=kind)
+
+
 def _action(name: str, act: Callable[[str, _Body], AlertRecord], kind: type[_Body]) -> Route:
     async def post(request: Request) -> Response:
         raw = await read_body(request, MAX_ACTION_BYTES, "Shorten the comment.")
         try:
-            body = msgspec.json.decode(raw, type=kind)
-        except (msgspec.DecodeError, UnicodeError) as error:
+            body = _signed(raw, kind, caller(request))
+        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
             known = ", ".join(kind.__struct_fields__)
             raise HTTPException(422, f"In the body: {error}. Its fields are {known}.") from None
         try:

@@ -6,6 +6,7 @@ import msgspec
 from starlette.responses import Response
 
 from schemas.api import Refusal
+from services.secrecy import redact
 
 
 def answer(value: object, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
@@ -13,4 +14,4 @@ def answer(value: object, status: int = 200, headers: Mapping[str, str] | None =
 
 
 def refuse(status: int, reason: str, headers: Mapping[str, str] | None = None) -> Response:
-    return answer(Refusal(reason), status, headers)
+    return answer(Refusal(redact(reason)), status, headers)

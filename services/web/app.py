@@ -17,18 +17,21 @@ from starlette.responses import FileResponse, Response
 from starlette.routing import BaseRoute, Mount, Route
 from starlette.staticfiles import StaticFiles
 
-from schemas.api import FleetQuery, GateStatus, Health, ListQuery, PageQuery, SpanQuery
+from schemas.api import FleetQuery, GateStatus, ListQuery, PageQuery, SpanQuery
 from schemas.errors import InputError
+from schemas.limits import MAX_MESSAGE_BYTES
 from schemas.openapi import openapi
+from schemas.settings.embedded import ServerSettings
 from services.book.book import Book
-from services.decoding import MAX_MESSAGE_BYTES
 from services.web.alerts import alert_routes
 from services.web.answers import answer, refuse
 from services.web.fleet import in_brief, summarise
-from services.web.guard import Guard
-from services.web.metrics import build_registry
+from services.web.guard import Guard, caller, names_of
+from services.web.metrics import Refusals, build_registry
 from services.web.ports import FleetView, Intake, NotOffered, Unavailable
+from services.web.probes import Check, probe_routes
 from services.web.reading import read_body, read_query
+from services.web.users import Users
 from twin.times import to_ms
 
 _STATIC = Path(__file__).with_name("static")
@@ -41,10 +44,14 @@ def build_app(
     book: Book | None = None,
     leaf: Callable[[str], object] | None = None,
     allowed_hosts: Collection[str] | None = (),
+    server: ServerSettings | None = None,
+    unready: Check | None = None,
+    dead: Check = lambda: None,
 ) -> Guard:
     """Without an `intake`, a `book` or a gate's `leaf` the routes that need them are left out.
 
-    For `allowed_hosts` see Guard.
+    `server` gives the users and the names that it answers to. Without it there are no users,
+    and for `allowed_hosts` see Guard. Unless `unready` says otherwise, healthy is ready.
     """
     # Browsers refuse modules of another type, and Windows takes the type from its registry.
     mimetypes.add_type("text/javascript", ".js")
@@ -54,8 +61,9 @@ def build_app(
         _file("/vendor/uplot.js", _uplot("uplot.iife.min.js")),
         _file("/vendor/uplot.css", _uplot("uplot.min.css")),
         Mount("/static", StaticFiles(directory=_STATIC)),
-        Route("/healthz", reader.health),
+        *probe_routes(view.failure, unready or view.failure, dead, lambda: view.about().problems),
         Route("/metrics", reader.metrics),
+        Route("/api/me", lambda request: answer(caller(request))),
         Route("/api/about", lambda request: answer(view.about())),
         Route("/api/fleet", lambda request: answer(summarise(view.gates()))),
         Route("/api/gates", reader.gates),
@@ -84,7 +92,13 @@ def build_app(
         NotOffered: _not_offered,
         Exception: _failed,
     }
-    return Guard(Starlette(routes=routes, exception_handlers=handlers), allowed_hosts)
+    app = Starlette(routes=routes, exception_handlers=handlers)
+    if server is None:
+        guard = Guard(app, allowed_hosts)
+    else:
+        guard = Guard(app, names_of(server), Users(server.users))
+    reader.registry.register(Refusals(guard))
+    return guard
 
 
 class _Reader:
@@ -93,12 +107,6 @@ class _Reader:
     def __init__(self, view: FleetView) -> None:
         self._view = view
         self.registry = build_registry(view)
-
-    def health(self, request: Request) -> Response:
-        failure = self._view.failure()
-        if failure:
-            return refuse(503, failure)
-        return answer(Health("ok", self._view.about().problems))
 
     def gates(self, request: Request) -> Response:
         brief = read_query(request, FleetQuery).brief

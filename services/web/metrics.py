@@ -10,6 +10,7 @@ from prometheus_client.registry import Collector
 
 from schemas.api import GateStatus
 from schemas.messages import Severity
+from services.web.guard import Guard
 from services.web.ports import FleetView
 
 # A gate without a value has no sample, since a zero would read as a measurement.
@@ -54,12 +55,28 @@ class _Gates(Collector):
                 active = sum(alert.severity == severity for alert in gate.alerts)
                 alerts.add_metric([gate.gate, severity], active)
         yield from (readings, alerts)
+        healthy, problems = self._view.failure() is None, len(self._view.about().problems)
+        yield GaugeMetricFamily("gatetwin_healthy", "1 when /healthz is 200.", healthy)
+        yield GaugeMetricFamily("gatetwin_problems", "Such as undelivered notifications.", problems)
         for name, meaning, value_of in _GAUGES:
             family = GaugeMetricFamily(f"gatetwin_{name}", meaning, labels=["gate"])
             for gate in gates:
                 if (value := value_of(gate)) is not None:
                     family.add_metric([gate.gate], value)
             yield family
+
+
+class Refusals(Collector):
+    def __init__(self, guard: Guard) -> None:
+        self._guard = guard
+
+    def collect(self) -> Iterator[Metric]:
+        family = CounterMetricFamily(
+            "gatetwin_refused_requests", "Requests that were not let in.", labels=["reason"]
+        )
+        for reason, count in self._guard.refused.items():
+            family.add_metric([reason], count)
+        yield family
 
 
 def build_registry(view: FleetView) -> CollectorRegistry:

@@ -23,13 +23,17 @@ async def read_body(request: Request, most_bytes: int, remedy: str) -> bytes:
     content_type = request.headers.get("content-type", "").partition(";")[0]
     if content_type.strip().lower() != "application/json":
         raise HTTPException(415, "Send JSON, with the header Content-Type: application/json.")
+    too_long = HTTPException(413, f"The message is longer than {most_bytes:,} bytes. {remedy}")
+    # A client that asks before it sends is spared the sending. Another would not hear the answer.
+    announced = request.headers.get("content-length", "")
+    if "expect" in request.headers and announced.isdecimal() and float(announced) > most_bytes:
+        raise too_long
     body = bytearray()
     try:
         async for chunk in request.stream():
             body += chunk
             if len(body) > most_bytes:
-                too_long = f"The message is longer than {most_bytes:,} bytes."
-                raise HTTPException(413, f"{too_long} {remedy}")
+                raise too_long
     except ClientDisconnect:
         raise HTTPException(400, "The message broke off.") from None
     return bytes(body)

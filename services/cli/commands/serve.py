@@ -23,7 +23,7 @@ def serve(
     host: Annotated[str | None, typer.Option(help="Instead of the host in the settings.")] = None,
 ) -> None:
     """Run the twins on watched files and posted readings, with a live page and SQLite."""
-    from services.web.server import listen, until_stopped
+    from services.web.server import listen_as, until_stopped
 
     with until_stopped():
         from msgspec.structs import replace
@@ -39,7 +39,7 @@ def serve(
                 f"{config}: there are no gates. Add a table such as [gates.lower-left]."
             )
         server = replace(settings.server, host=host or settings.server.host)
-        with listen(server.host, server.port if port is None else port) as listener:
+        with listen_as(server, port) as listener:
             twins = {gate: load_twin(gate, own) for gate, own in settings.gates.items()}
             run_service(
                 listener, server, twins, Watcher(twins).run, notifications=settings.notifications

@@ -40,8 +40,8 @@ def changed(settings, **tables):
 
 @contextmanager
 def room(settings, clock=wall_clock_ms):
-    with control_room(settings, None, clock) as app:
-        yield Room(app)
+    with control_room(settings, clock) as app:
+        yield Room(app, base_url="http://127.0.0.1")
 
 
 @contextmanager
