@@ -1,24 +1,24 @@
 """Writes to InfluxDB, and tells a failure that may pass from one that will not."""
 
 import logging
-import os
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import timedelta
 
 import msgspec
-from influxdb_client import BucketRetentionRules, InfluxDBClient, WritePrecision
+from influxdb_client import BucketRetentionRules, InfluxDBClient
 from influxdb_client.client.exceptions import InfluxDBError
-from influxdb_client.client.write_api import SYNCHRONOUS
 from urllib3.exceptions import HTTPError
 
 from schemas.errors import InputError
 from schemas.settings.fleet import InfluxSettings
-from services.influx.protocol import time_ms_of
-from twin.times import DAY_MS, MINUTE_MS
+from services.influx.access import TOKEN_VARIABLE, influx_token, tls_fault, tls_options
+from services.influx.protocol import NS_PER_MS, time_ms_of
+from services.secrecy import redact
+from twin.times import DAY_MS, MINUTE_MS, from_ms
 
-TOKEN_VARIABLE = "GATETWIN_INFLUXDB_TOKEN"
 LINES_PER_WRITE = 5_000
 TIMEOUT_MS = 10_000
 # With the default of a week, decades of history make thousands of shards.
@@ -27,6 +27,16 @@ SHARD_WEEKS = 52
 _SHARDS_IN_RETENTION = 4
 # A point must still be within the retention when it arrives, by the server's clock.
 _RETENTION_MARGIN_MS = 10 * MINUTE_MS
+# The times that InfluxDB can hold, with a margin.
+_LAST_NS = 9_223_372_036_000_000_000
+# These come with status 400 too, but say nothing against the lines.
+_PASSING = re.compile(
+    r"cache.max|timeout|timed out|unexpected EOF|connection reset|engine is closed|"
+    r"shard is disabled|no space left|HTTP request (to an|was sent to) HTTPS",
+    re.IGNORECASE,
+)
+# Where a complaint goes on to quote a line, whose words are people's.
+_QUOTING = re.compile(r"unable to parse|field type conflict|limit exceeded \(\d+/\d+\): meas")
 
 log = logging.getLogger(__name__)
 
@@ -42,16 +52,15 @@ class Unavailable(Exception):
 class Database:
     def __init__(self, settings: InfluxSettings) -> None:
         self._settings = settings
-        token = os.environ.get(TOKEN_VARIABLE, "").strip() or None
+        token = influx_token()
         self._client = InfluxDBClient(
             settings.url.rstrip("/"),
             token=token,
             org=settings.org,
             timeout=TIMEOUT_MS,
             auth_basic=settings.api == "v1" and ":" in (token or ""),
+            **tls_options(settings),
         )
-        # The default writer works in the background, and raises nothing when it fails.
-        self._writer = self._client.write_api(SYNCHRONOUS)
         self._prepared: set[str] = set()
         self._warned = False
 
@@ -104,15 +113,60 @@ class Database:
             lines = [line for line in lines if time_ms_of(line) >= oldest_ms]
         refusals = []
         for first in range(0, len(lines), LINES_PER_WRITE):
+            refusals += self._store(bucket, lines[first : first + LINES_PER_WRITE])
+        return refusals
+
+    def remove(
+        self, gate: str, measurements: Sequence[str], after_ms: int | None, until_ms: int | None
+    ) -> list[str]:
+        """Deletes a gate's points whose whole millisecond is after the one, up to the other.
+
+        None is no bound. Returns InfluxDB's reasons if it never will.
+        """
+        if self._settings.bucket not in self._prepared:
+            self.prepare()
+        first_ns = -_LAST_NS if after_ms is None else (after_ms + 1) * NS_PER_MS
+        last_ns = _LAST_NS if until_ms is None else (until_ms + 1) * NS_PER_MS - 1
+        first_ns, last_ns = max(first_ns, -_LAST_NS), min(last_ns, _LAST_NS)
+        refusals = []
+        for measurement in measurements if first_ns <= last_ns else ():
             try:
-                self._write(bucket, "\n".join(lines[first : first + LINES_PER_WRITE]))
+                with self._calling():
+                    refusals += self._delete(gate, measurement, first_ns, last_ns)
             except Unavailable as error:
-                # With these InfluxDB has stored every line that it could.
-                if error.status not in (400, 422):
-                    self._prepared.discard(bucket)
+                if error.status in (None, 408, 429) or error.status >= 500:
                     raise
                 refusals.append(str(error))
         return refusals
+
+    def _delete(self, gate: str, measurement: str, first_ns: int, last_ns: int) -> list[str]:
+        bucket = self._settings.bucket
+        if self._settings.api == "v2":
+            predicate = f'_measurement="{measurement}" AND gate="{gate}"'
+            span = _rfc3339(first_ns), _rfc3339(last_ns)
+            self._client.delete_api().delete(*span, predicate, bucket, self._settings.org)
+            return []
+        where = f"\"gate\" = '{gate}' AND time >= {first_ns} AND time <= {last_ns}"
+        query = {"db": bucket, "q": f'DELETE FROM "{measurement}" WHERE {where}'}
+        if b'"error"' not in (answer := self._post("/query", query)):
+            return []
+        complaint = f"InfluxDB at {self._settings.url} answered: {redact(answer.decode().strip())}"
+        if _PASSING.search(complaint):
+            raise Unavailable(complaint)
+        return [complaint]
+
+    def _store(self, bucket: str, lines: list[str]) -> list[str]:
+        try:
+            self._write(bucket, "\n".join(lines))
+        except Unavailable as error:
+            if error.status == 413 and (half := len(lines) // 2):
+                return self._store(bucket, lines[:half]) + self._store(bucket, lines[half:])
+            # With these InfluxDB has stored every line that it could.
+            if error.status in (400, 413, 422) and not _may_pass(error):
+                return [str(error)]
+            self._prepared.discard(bucket)
+            raise
+        return []
 
     def _warn_of_retention(self, reason: str) -> None:
         if not self._warned:
@@ -126,9 +180,16 @@ class Database:
     def _write(self, bucket: str, body: str) -> None:
         with self._calling():
             if self._settings.api == "v2":
-                self._writer.write(bucket, record=body, write_precision=WritePrecision.NS)
+                place = {"org": self._settings.org, "bucket": bucket, "precision": "ns"}
+                answer = self._post("/api/v2/write", place, body)
             else:
-                self._post("/write", {"db": bucket, "precision": "n"}, body)
+                answer = self._post("/write", {"db": bucket, "precision": "n"}, body)
+        # A proxy's login page comes with status 200, and has stored nothing.
+        if answer.lstrip().startswith(b"<"):
+            raise Unavailable(
+                f"{self._settings.url} answers a write with a web page, as InfluxDB does not. "
+                "Check `url` under [influxdb] in the settings."
+            )
 
     def _post(self, path: str, query: dict[str, str], body: str = "") -> bytes:
         answer = self._client.api_client.call_api(
@@ -186,10 +247,22 @@ class Database:
             message = f"{place} answered {status}: {_complaint(error)}.{remedy}"
             raise Unavailable(message, status) from error
         except (HTTPError, OSError) as error:
+            if fault := tls_fault(self._settings, error):
+                raise Unavailable(fault) from error
             raise Unavailable(
                 f"{place} does not answer ({type(error).__name__}). Check that it runs, and "
                 "`url` under [influxdb] in the settings."
             ) from error
+
+
+def _may_pass(error: Unavailable) -> bool:
+    complaint = str(error).partition(f" answered {error.status}: ")[2]
+    return bool(_PASSING.search(complaint)) and not _QUOTING.search(complaint)
+
+
+def _rfc3339(time_ns: int) -> str:
+    seconds, rest_ns = divmod(time_ns, 1_000 * NS_PER_MS)
+    return f"{from_ms(0) + timedelta(seconds=seconds):%Y-%m-%dT%H:%M:%S}.{rest_ns:09d}Z"
 
 
 def _shard_hours(days: int | None) -> int:
@@ -209,4 +282,4 @@ def _complaint(error: InfluxDBError) -> str:
     except (msgspec.DecodeError, TypeError):
         pass
     text = body.decode(errors="replace") if isinstance(body, bytes) else str(body)
-    return text.strip().rstrip(".")[:500]
+    return redact(text).strip().rstrip(".")[:500]

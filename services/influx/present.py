@@ -7,6 +7,8 @@ nothing lingers from an older one.
 from collections.abc import Mapping, Sequence
 from typing import get_args
 
+from msgspec.structs import asdict
+
 from schemas.api import GateStatus
 from schemas.lifecycle import AlertRecord, Standing
 from schemas.messages import RATINGS, AlertChange, AlertKind, Estimate, Severity
@@ -50,6 +52,8 @@ def status_lines(now_ms: int, status: GateStatus, records: Mapping[str, AlertRec
         f"limit_{rating}_cm": limit_cm
         for rating, limit_cm in zip(RATINGS[1:], status.rating_limits_cm, strict=False)
     }
+    counts = asdict(status.counts) | {"dead_lettered": status.dead_lettered}
+    fields |= {f"readings_{name}": count for name, count in counts.items()}
     if status.latest_reading is not None:
         fields["latest_reading_ms"] = to_ms(status.latest_reading)
     lines = []
