@@ -11,6 +11,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from schemas.errors import InputError
 from schemas.settings.fleet import KafkaSettings
+from services.fleet.connection import client_options
 from services.fleet.producer import Sender
 from services.fleet.topics import LARGEST_RECORD_BYTES, Topics, reaching
 
@@ -41,8 +42,7 @@ def load_position(sender: Sender, gate: str) -> Position:
 
 async def _last_value(kafka: KafkaSettings, topic: str, key: bytes) -> bytes | None:
     consumer = AIOKafkaConsumer(
-        bootstrap_servers=kafka.addresses,
-        client_id="gatetwin",
+        **client_options(kafka),
         auto_offset_reset="earliest",
         fetch_max_wait_ms=50,
         max_partition_fetch_bytes=LARGEST_RECORD_BYTES,
