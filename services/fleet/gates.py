@@ -1,6 +1,7 @@
 """One gate under a worker's timer: its silence, its back-fills, and when its status is due."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -41,17 +42,28 @@ def unreported(gate: str, settings: GateSettings, errors: list[str]) -> GateStat
 
 def differs_in_substance(old: GateStatus, new: GateStatus) -> bool:
     """In more than the readings' count and time, which change all the while."""
-    return any(
-        getattr(old, name) != getattr(new, name)
-        for name in ("estimate", "alerts", "notice", "feed")
+    return (old.estimate, old.alerts, old.notice, old.feed) != (
+        (new.estimate, new.alerts, new.notice, new.feed)
     )
+
+
+class Arrears(NamedTuple):
+    """What a gate has not had."""
+
+    dead_lettered: int = 0
+    behind: bool = False
+    # Why it cannot make up for that.
+    error: str | None = None
+
+
+_NONE = Arrears()
 
 
 class Watched:
     """It outlives a rebalance that leaves the gate with this worker."""
 
     def __init__(self, twin: Twin, state: GateState, now_ms: int) -> None:
-        self._twin = twin
+        self.twin = twin
         self._state = state
         self._timer = SilenceTimer(twin.gate, twin.settings.alerts, now_ms, state.latest_ms)
         self._moved_ms: int | None = None
@@ -60,7 +72,7 @@ class Watched:
         self._silence: Silence | None = None
         self._status: GateStatus | None = None
 
-    def look(self, state: GateState, now_ms: int) -> GateStatus:
+    def look(self, state: GateState, now_ms: int, arrears: Arrears = _NONE) -> GateStatus:
         """Call it every second. The status is the same object for as long as nothing changed."""
         before_ms, latest_ms = self._state.latest_ms, state.latest_ms
         if latest_ms is not None and latest_ms != before_ms:
@@ -74,19 +86,28 @@ class Watched:
             elif fast:
                 self._back_fill_until_ms = now_ms + BACK_FILL_ENDS_MS
             self._moved_ms = now_ms
-        self._silence = self._timer.check(state, now_ms)
-        feed = Feed(catching_up=now_ms < self._back_fill_until_ms, errors=self._errors(state))
-        if self._status is None or state is not self._state or feed != self._status.feed:
-            self._status = replace(status_of(self._twin, state), feed=feed)
+        silence = self._timer.check(state, now_ms)
+        # The readings of a gate that is behind do arrive.
+        self._silence = None if arrears.behind else silence
+        back_fill = now_ms < self._back_fill_until_ms or (arrears.behind and not arrears.error)
+        feed = Feed(catching_up=back_fill, errors=[arrears.error] if arrears.error else [])
+        status = self._status
+        if (
+            status is None
+            or state is not self._state
+            or (feed, arrears.dead_lettered) != (status.feed, status.dead_lettered)
+        ):
+            status = status_of(self.twin, state)
+            self._status = status = replace(status, feed=feed, dead_lettered=arrears.dead_lettered)
         self._state = state
-        return self._status
+        return status
 
     def silence_to_send(self, now_ms: int, kafka_back_ms: int | None) -> Silence | None:
         """What the last look found, unless it is on its way or Kafka has only just returned."""
         silence, sent = self._silence, self._sent
         if silence is None:
             return None
-        hold_ms = min(silence_limit_ms(self._twin.settings.alerts, self._state), AFTER_OUTAGE_MS)
+        hold_ms = min(silence_limit_ms(self.twin.settings.alerts, self._state), AFTER_OUTAGE_MS)
         if kafka_back_ms is not None and now_ms - kafka_back_ms < hold_ms:
             return None
         if sent and sent.latest_ms == self._state.latest_ms and now_ms - sent.at_ms < RESEND_MS:
@@ -96,14 +117,6 @@ class Watched:
 
     def sending_failed(self) -> None:
         self._sent = None
-
-    def _errors(self, state: GateState) -> list[str]:
-        if state.gauges.names == self._twin.surrogate.gauges:
-            return []
-        return [
-            "The gate's stored state belongs to a surrogate with other gauges, so its readings "
-            "become dead letters. Go back to that surrogate, or give the gate a new name."
-        ]
 
 
 @dataclass(frozen=True)

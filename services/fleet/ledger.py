@@ -1,145 +1,168 @@
-"""Gates' states in one table, laid out so that a crash between any two writes leaves it right.
+"""One partition's gates in memory, and their checkpoints.
 
-A state's bulk changes once per observation and the rest with every reading, so they are stored
-apart. New bulk goes to the one of two slots that is not in use. The gate's small record, written
-last, names the slot and the message's offset: that one write decides whether the message counts.
+A checkpoint writes the gates that changed, and then the cursor. Cut short anywhere, it leaves
+some gates ahead of the cursor, and those pass over the messages that they have absorbed.
 """
 
+import asyncio
+import logging
 import zlib
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any, Protocol
-
-import msgspec
-from msgspec.structs import FieldInfo, asdict, fields
+from dataclasses import dataclass, field
 
 from schemas.errors import InputError
-from schemas.state.codec import decode_part, encode_part
+from schemas.state.codec import encode_part
 from schemas.state.gate import GateState
-
-BULKY = ("belief", "gauges", "outlook", "estimate")
-
-
-def _default(field: FieldInfo) -> Any:
-    if field.default_factory is msgspec.NODEFAULT:
-        return field.default
-    return msgspec.field(default_factory=field.default_factory)
-
-
-_Bulk, _Rest = (
-    msgspec.defstruct(
-        name,
-        [
-            (field.name, field.type, _default(field))
-            for field in fields(GateState)
-            if (field.name in BULKY) == bulky
-        ],
-        kw_only=True,
-    )
-    for name, bulky in (("Bulk", True), ("Rest", False))
+from services.fleet.changelog import (
+    BULKY,
+    Behind,
+    Changelog,
+    Cursor,
+    Record,
+    Table,
+    encode_bulk,
+    encode_rest,
+    state_of,
 )
+from services.fleet.topics import LARGEST_RECORD_BYTES
 
+# Names that the settings lack. Beyond this many, the one not heard of for longest is forgotten.
+MOST_STRANGERS = 1_000
+# For the key, and what Kafka wraps a record in.
+_WRAPPING_BYTES = 1_024
 
-class Table(Protocol):
-    def get(self, key: str) -> bytes | None: ...
-
-    def keys(self) -> Iterable[str]: ...
-
-    async def put(self, partition: int, key: str, value: bytes) -> None:
-        """Returns once the value is stored for good."""
-
-
-class _Record(msgspec.Struct, frozen=True, kw_only=True):
-    """The last message of a partition that concerned one gate, or no gate."""
-
-    offset: int
-    partitions: int
-    slot: int = 0
-    bulk_crc: int = 0
-    rest: bytes = b""
-    # For each other partition, the last offset that was passed on from there.
-    forwarded: dict[int, int] = {}
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Entry:
-    state: GateState
-    record: _Record
+    """A gate after the message at `offset`."""
 
-    def has_absorbed(self, origin: tuple[int, int] | None) -> bool:
-        return origin is not None and origin[1] <= self.record.forwarded.get(origin[0], -1)
+    state: GateState
+    offset: int = -1
+    # For each other partition, the last offset that was passed on from there.
+    forwarded: dict[int, int] = field(default_factory=dict)
+    # Readings that the gate went on without, and that are dead letters.
+    left_out: int = 0
+
+
+@dataclass(frozen=True)
+class _StoredBulk:
+    parts: tuple[object, ...]
+    crc: int
+
+    @classmethod
+    def of(cls, state: GateState, crc: int) -> "_StoredBulk":
+        return cls(tuple(getattr(state, name) for name in BULKY), crc)
+
+    def is_that_of(self, state: GateState) -> bool:
+        return all(getattr(state, n) is part for n, part in zip(BULKY, self.parts, strict=True))
 
 
 class Ledger:
-    """One partition's share of the table. It is made anew after each rebalance."""
+    """It is made anew from the table after each rebalance."""
 
     def __init__(self, table: Table, partition: int, partitions: int) -> None:
-        self._table = table
-        self._partition = partition
-        self._partitions = partitions
-        self._entries: dict[str, Entry] = {}
-        records = [
-            record
-            for key in table.keys()  # noqa: SIM118
-            if key.startswith(self._record_key("")) and (record := self._record(key))
-        ]
-        if other := {record.partitions for record in records} - {partitions}:
+        self._changelog = Changelog(table, partition)
+        self._cursor = cursor = self._changelog.cursor(partitions)
+        if cursor.partitions != partitions:
             raise InputError(
-                f"The gates' states were stored under {other.pop()} partitions, and the topics "
-                f"have {partitions}. Choose another `prefix` under [kafka], and ingest the "
+                f"The gates' states were stored under {cursor.partitions} partitions, and the "
+                f"topics have {partitions}. Choose another `prefix` under [kafka], and ingest the "
                 "history again."
             )
-        self.next_offset = max((record.offset + 1 for record in records), default=0)
+        self.partition = partition
+        self.next_offset = cursor.next_offset
+        self.behind = dict(cursor.behind)
+        self.marks = dict(cursor.marks)
+        self._absorbed = dict(cursor.absorbed)
+        self._entries: dict[str, Entry] = {}
+        self._bulks: dict[str, _StoredBulk] = {}
+        self._changed: set[str] = set()
+        self._strangers: dict[str, None] = {}
+        for gate, offset in cursor.absorbed.items():
+            if (first := self._stored_offset(gate) + 1) <= offset:
+                waiting = self.behind[gate].readings if gate in self.behind else 0
+                self.behind[gate] = Behind(first, first, waiting)
 
     def load(self, gate: str) -> Entry | None:
-        if gate not in self._entries and (record := self._record(self._record_key(gate))):
-            bulk = self._table.get(self._bulk_key(gate, record.slot))
-            if bulk is None or zlib.crc32(bulk) != record.bulk_crc:
-                raise InputError(
-                    f"The stored state of gate {gate} is incomplete. Give the gate a new name "
-                    "and send its history again."
-                )
-            parts = asdict(decode_part(bulk, _Bulk)) | asdict(decode_part(record.rest, _Rest))
-            self._entries[gate] = Entry(GateState(**parts), record)
+        if gate not in self._entries and (record := self._changelog.record(gate)):
+            state = state_of(gate, record)
+            if record.partitions is None:
+                self._bulks.setdefault(gate, _StoredBulk.of(state, record.bulk_crc))
+            entry = Entry(state, record.offset, record.forwarded, record.left_out)
+            # The timer and the thread that works out messages may both be loading it.
+            self._entries.setdefault(gate, entry)
         return self._entries.get(gate)
 
-    async def store(
-        self, offset: int, gate: str, state: GateState, origin: tuple[int, int] | None = None
-    ) -> None:
-        old = self.load(gate)
-        rest: dict[str, Any] = asdict(state)
-        bulk = {name: rest.pop(name) for name in BULKY}
-        if old and all(part is getattr(old.state, name) for name, part in bulk.items()):
-            slot, bulk_crc = old.record.slot, old.record.bulk_crc
-        else:
-            encoded = encode_part(bulk)
-            slot, bulk_crc = 1 - old.record.slot if old else 0, zlib.crc32(encoded)
-            await self._table.put(self._partition, self._bulk_key(gate, slot), encoded)
-        record = _Record(
-            offset=offset,
-            partitions=self._partitions,
-            slot=slot,
-            bulk_crc=bulk_crc,
-            rest=encode_part(rest),
-            forwarded=(old.record.forwarded if old else {}) | dict([origin] if origin else []),
+    def update(self, gate: str, entry: Entry) -> None:
+        self._entries[gate] = entry
+        self._absorbed[gate] = entry.offset
+        self._changed.add(gate)
+
+    def hold(self, gate: str, offset: int, readings: int, *, stranger: bool = False) -> None:
+        """The gate could not take the message at `offset`, and waits for it."""
+        old = self.behind.get(gate) or Behind(offset, offset)
+        self.behind[gate] = Behind(old.first, old.offset, old.readings + readings)
+        if stranger and gate not in self._absorbed:
+            self._strangers.pop(gate, None)
+            self._strangers[gate] = None
+            if len(self._strangers) > MOST_STRANGERS:
+                del self._strangers[oldest := next(iter(self._strangers))], self.behind[oldest]
+
+    def know_strangers(self, names: list[str]) -> None:
+        """Those among the gates that are behind which the settings lack."""
+        self._strangers = dict.fromkeys(name for name in names if name not in self._absorbed)
+
+    def dead_lettered(self, gate: str) -> int:
+        entry, behind = self._entries.get(gate), self.behind.get(gate)
+        return (entry.left_out if entry else 0) + (behind.readings if behind else 0)
+
+    async def checkpoint(self) -> None:
+        """Nothing may change the ledger meanwhile."""
+        await asyncio.gather(*map(self._store, sorted(self._changed)))
+        self._changed.clear()
+        cursor = Cursor(
+            next_offset=self.next_offset,
+            partitions=self._cursor.partitions,
+            absorbed=dict(self._absorbed),
+            behind=dict(self.behind),
+            marks=dict(self.marks),
         )
-        await self._commit(gate, record)
-        self._entries[gate] = Entry(state, record)
+        if cursor != self._cursor:
+            await self._changelog.put_cursor(cursor)
+            self._cursor = cursor
 
-    async def pass_over(self, offset: int) -> None:
-        """Records a message that changed no gate."""
-        await self._commit("", _Record(offset=offset, partitions=self._partitions))
+    async def _store(self, gate: str) -> None:
+        entry, stored = self._entries[gate], self._bulks.get(gate)
+        bulk = b""
+        if stored is None or not stored.is_that_of(entry.state):
+            bulk = encode_bulk(entry.state)
+            stored = _StoredBulk.of(entry.state, zlib.crc32(bulk))
+        record = Record(
+            offset=entry.offset,
+            rest=encode_rest(entry.state),
+            bulk=bulk,
+            bulk_crc=stored.crc,
+            forwarded=entry.forwarded,
+            left_out=entry.left_out,
+        )
+        encoded = encode_part(record)
+        if len(encoded) > LARGEST_RECORD_BYTES - _WRAPPING_BYTES:
+            log.warning(
+                "Gate %s's state, of %d bytes, is too large for Kafka, so each start has to work "
+                "it out again from the readings. Use a surrogate with fewer gauges.",
+                *(gate, len(encoded)),
+            )
+            return
+        await self._changelog.put_record(gate, encoded, whole=bool(bulk))
+        self._bulks[gate] = stored
+        if bulk:
+            await self._changelog.drop_first_layout(gate)
 
-    async def _commit(self, gate: str, record: _Record) -> None:
-        await self._table.put(self._partition, self._record_key(gate), encode_part(record))
-        self.next_offset = record.offset + 1
-
-    def _record(self, key: str) -> _Record | None:
-        raw = self._table.get(key)
-        return None if raw is None else decode_part(raw, _Record)
-
-    def _record_key(self, gate: str) -> str:
-        return f"{self._partition}/record/{gate}"
-
-    def _bulk_key(self, gate: str, slot: int) -> str:
-        return f"{self._partition}/bulk/{gate}/{slot}"
+    def _stored_offset(self, gate: str) -> int:
+        try:
+            record = self._changelog.record(gate)
+        except InputError:
+            # `load` says so, and only this gate is held up.
+            return self._absorbed[gate]
+        return record.offset if record else -1

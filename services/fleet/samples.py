@@ -6,18 +6,23 @@ None of it is the only copy of anything, so no failure here holds up a reading.
 import asyncio
 import logging
 from collections import deque
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import astuple, dataclass
 
+from msgspec.structs import replace
+
 from schemas.api import GateStatus
+from schemas.errors import InputError
 from services.fleet.gates import differs_in_substance
-from services.fleet.outcome import Outcome, RawReadings
+from services.fleet.outcome import RawReadings
 from services.fleet.progress import Progress
 from services.fleet.records import Records
 from services.fleet.troubles import Well, clock_ms
 from services.fleet.watch import TICK_S, Watch
 from services.influx import points
-from services.influx.database import Database
+from services.influx.database import Database, Unavailable
+from twin.times import HOUR_MS
 
 STATUS_MS = 30_000
 PIPELINE_MS = 10_000
@@ -27,6 +32,9 @@ CONFIRMED_MS = 5_000
 MOST_VALUES = 4_000_000
 _VALUES_PER_WRITE = 200_000
 _GATES_PER_WRITE = 100
+_FLUSH_S = 5.0
+# Statuses that are merely due again are spread over at least this many of the timer's looks.
+_ROUNDS_FOR_ALL = 20
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +79,15 @@ class Present:
         for gate in records.changed:
             self._written.pop(gate, None)
         records.changed.clear()
-        due = [gate for gate, one in self._watch.statuses.items() if self._is_due(one, now_ms)]
+        changed, stale = [], []
+        for gate, status in self._watch.statuses.items():
+            last, at_ms = self._written.get(gate, (None, 0))
+            if last is None or (status is not last and differs_in_substance(last, status)):
+                changed.append(gate)
+            elif abs(now_ms - at_ms) >= STATUS_MS:
+                stale.append(gate)
+        most = max(_GATES_PER_WRITE, len(self._watch.statuses) // _ROUNDS_FOR_ALL)
+        due = changed + sorted(stale, key=lambda gate: self._written[gate][1])[:most]
         for first in range(0, len(due), _GATES_PER_WRITE):
             # A write takes a while, in which a gate may change or go to another worker.
             own, now_ms = self._watch.statuses, clock_ms()
@@ -79,19 +95,25 @@ class Present:
             lines = [
                 line
                 for status in statuses
-                for line in points.status_lines(now_ms, status, records.of_gate[status.gate])
+                for line in points.status_lines(
+                    now_ms, self._news(status, now_ms), records.of_gate[status.gate]
+                )
             ]
             await _write(self._database, lines, recent=True)
             self._written |= {status.gate: (status, now_ms) for status in statuses}
         return bool(due)
 
-    def _is_due(self, status: GateStatus, now_ms: int) -> bool:
-        if status.gate not in self._written:
-            return True
-        last, at_ms = self._written[status.gate]
-        return abs(now_ms - at_ms) >= STATUS_MS or (
-            status is not last and differs_in_substance(last, status)
-        )
+    def _news(self, status: GateStatus, now_ms: int) -> GateStatus:
+        """Without the forecast, which is most of the lines, if this hour's points have it."""
+        last, at_ms = self._written.get(status.gate, (None, 0))
+        if (
+            not (last and last.estimate and status.estimate)
+            or at_ms // HOUR_MS != now_ms // HOUR_MS
+        ):
+            return status
+        if last.estimate.forecast != status.estimate.forecast:
+            return status
+        return replace(status, estimate=replace(status.estimate, forecast=None))
 
     async def _pipeline(self) -> bool:
         now_ms, lines, sampled = clock_ms(), [], {}
@@ -135,12 +157,14 @@ class Raw:
         self._values = 0
         self._failing = False
         self._written = asyncio.Event()
+        self._flushing = asyncio.Lock()
+        self._flushes: set[asyncio.Task[None]] = set()
         self.dropped = 0
 
-    async def add(self, outcome: Outcome) -> None:
+    async def add(self, arrived: Iterable[RawReadings]) -> None:
         oldest_ms = self._database.oldest_ms(clock_ms())
-        for raw in outcome.raw:
-            if raw.after_ms is not None and raw.after_ms >= oldest_ms:
+        for raw in arrived:
+            if points.has_new_step(raw.before_ms, raw.after_ms, oldest_ms):
                 self._waiting.append(raw)
                 self._values += raw.values
         if self._values > MOST_VALUES and not self._failing:
@@ -157,7 +181,24 @@ class Raw:
                 well()
             await asyncio.sleep(TICK_S / 2)
 
+    async def try_flush(self) -> None:
+        """As far as that works, and does not take long."""
+        if not (self._failing or self._flushes):
+            # The write goes on, and a failure of it leaves the readings to `run`.
+            flush = asyncio.create_task(self._flush_quietly())
+            self._flushes.add(flush)
+            flush.add_done_callback(self._flushes.discard)
+            await asyncio.wait([flush], timeout=_FLUSH_S)
+
+    async def _flush_quietly(self) -> None:
+        with suppress(Unavailable, InputError):
+            await self.flush()
+
     async def flush(self) -> None:
+        async with self._flushing:
+            await self._flush()
+
+    async def _flush(self) -> None:
         while self._waiting:
             batch, values = [], 0
             while self._waiting and values < _VALUES_PER_WRITE:

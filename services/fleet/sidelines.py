@@ -7,10 +7,11 @@ from contextlib import asynccontextmanager, closing
 
 from schemas.settings import Settings
 from services.fleet.backlog import Backlog
-from services.fleet.ledger import Ledger
-from services.fleet.outcome import Fleet, Message, Outcome
+from services.fleet.outcome import Batch
 from services.fleet.records import Records
+from services.fleet.roster import Roster
 from services.fleet.samples import Present, Raw
+from services.fleet.share import Share
 from services.fleet.troubles import Troubles, clock_ms
 from services.fleet.watch import Watch
 from services.influx.database import Database
@@ -23,17 +24,19 @@ log = logging.getLogger(__name__)
 
 
 class Sidelines:
-    def __init__(self, settings: Settings, partitions: int, fleet: Fleet, backlog: Backlog) -> None:
+    def __init__(
+        self, settings: Settings, partitions: int, roster: Roster, backlog: Backlog
+    ) -> None:
         self._settings = settings
         self._database = Database(settings.influxdb)
         self._troubles = Troubles()
-        self.watch = Watch(settings, partitions, fleet, backlog)
+        self.watch = Watch(settings, partitions, roster, backlog)
         self.raw = Raw(self._database)
 
-    async def note(self, message: Message, outcome: Outcome) -> None:
-        """Once the message is recorded."""
-        self.watch.count(message, outcome)
-        await self.raw.add(outcome)
+    async def note(self, batch: Batch) -> None:
+        """Once it is delivered."""
+        self.watch.count(batch)
+        await self.raw.add(raw for outcome in batch.outcomes for raw in outcome.raw)
 
     def failure(self) -> str | None:
         """Why the worker cannot do all of its work at present. From any thread."""
@@ -42,18 +45,20 @@ class Sidelines:
             return " ".join(troubles)
         if looked_ms is None:
             return "The worker is starting."
+        if self.watch.replaying:
+            return "The worker is going over the messages since its gates' last checkpoint."
         if now_ms - looked_ms > _UNCONFIRMED_MS + 1_000 * self._settings.kafka.takeover_s:
             return "The worker is waiting for its partitions, or loading their states."
         return None
 
     @asynccontextmanager
     async def running(
-        self, ledgers: Callable[[], Mapping[int, Ledger] | None]
+        self, shares: Callable[[], Mapping[int, Share] | None]
     ) -> AsyncIterator[None]:
         records, keep_up = Records(self._settings.kafka), self._troubles.keep_up
         present = Present(self._database, self.watch, records)
         jobs = [
-            keep_up("The timer", lambda well: self.watch.run(ledgers, well)),
+            keep_up("The timer", lambda well: self.watch.run(shares, well)),
             keep_up("Reading alerts' records", records.follow),
             keep_up("Writing statuses", present.run),
             keep_up("Writing raw readings", self.raw.run),

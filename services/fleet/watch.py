@@ -12,25 +12,30 @@ import socket
 import time
 from collections import defaultdict
 from collections.abc import AsyncIterator, Callable, Mapping
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import msgspec
 from aiokafka import AIOKafkaProducer
+from msgspec.structs import replace
 
 from schemas.api import GateStatus
 from schemas.errors import InputError
 from schemas.heartbeat import HEARTBEAT_KEY, Heartbeat
 from schemas.settings import Settings
 from services.fleet.backlog import Backlog
-from services.fleet.gates import Watched, differs_in_substance, unreported
+from services.fleet.gates import Arrears, Watched, differs_in_substance, unreported
 from services.fleet.ledger import Ledger
-from services.fleet.outcome import SILENCE_HEADER, Fleet, Message, Outcome
+from services.fleet.outcome import SILENCE_HEADER, Batch
 from services.fleet.producer import close_producer, open_producer
 from services.fleet.progress import STUCK_MS, Progress
+from services.fleet.roster import Roster
+from services.fleet.share import Share
 from services.fleet.tail import impatient
-from services.fleet.topics import Topics, home_partition, reaching
+from services.fleet.topics import Topics, reaching
 from services.fleet.troubles import Well, clock_ms
+from twin.step import Twin
 from twin.times import MINUTE_MS, from_ms
 
 TICK_S = 1.0
@@ -41,7 +46,8 @@ _LONGEST_WAIT_MS = 30_000
 # Puts right what a stalled worker may have sent late.
 _REPEAT_MS = 10 * MINUTE_MS
 _RELOAD_MS = MINUTE_MS
-_GATES_PER_BREATH = 20
+_GATES_PER_BREATH = 200
+_CANNOT_RUN = "The gate's twin cannot run."
 
 log = logging.getLogger(__name__)
 
@@ -52,20 +58,28 @@ class _Published:
     at_ms: int
 
 
+class _Broken(NamedTuple):
+    status: GateStatus
+    at_ms: int
+    twin: Twin | None
+
+
 class Watch:
-    def __init__(self, settings: Settings, partitions: int, fleet: Fleet, backlog: Backlog) -> None:
+    def __init__(
+        self, settings: Settings, partitions: int, roster: Roster, backlog: Backlog
+    ) -> None:
         self._settings = settings
         self._kafka = impatient(settings.kafka)
         self._topics = Topics.named(settings.kafka.prefix)
         self._partitions = partitions
-        self._fleet = fleet
+        self._roster = roster
         self._backlog = backlog
         self._gates_of: dict[int, list[str]] = defaultdict(list)
         for gate in settings.gates:
-            self._gates_of[home_partition(gate, partitions)].append(gate)
+            self._gates_of[roster.home(gate)].append(gate)
         self._wait_ms = min(1_000 * len(settings.gates) // _STATUSES_PER_S, _LONGEST_WAIT_MS)
         self._watched: dict[str, Watched] = {}
-        self._broken: dict[str, _Published] = {}
+        self._broken: dict[str, _Broken] = {}
         self._published: dict[str, _Published] = {}
         self._kafka_back_ms: int | None = None
         self._beaten_ms = 0
@@ -76,15 +90,18 @@ class Watch:
         self.progress: dict[int, Progress] = {}
         # When Kafka last answered, and so confirmed them.
         self.looked_ms: int | None = None
+        # Whether some gates' states are older than statuses that have been published.
+        self.replaying = False
 
-    def count(self, message: Message, outcome: Outcome) -> None:
+    def count(self, batch: Batch) -> None:
         self._worked_ms = clock_ms()
-        if progress := self.progress.get(message.partition):
+        if progress := self.progress.get(batch.partition):
             counts = progress.counts
-            counts.messages += 1
-            counts.readings += outcome.readings
-            counts.estimates += len(outcome.estimates)
-            counts.dead_letters += len(outcome.faults)
+            counts.messages += len(batch.messages)
+            for outcome in batch.outcomes:
+                counts.readings += outcome.readings
+                counts.estimates += len(outcome.estimates)
+                counts.dead_letters += len(outcome.faults)
 
     def stuck(self, now_ms: int) -> str | None:
         waiting = sum(one.lag for one in self.progress.values() if not one.level)
@@ -95,14 +112,14 @@ class Watch:
             "Its log says why; as a rule InfluxDB does not take its writes."
         )
 
-    async def run(self, ledgers: Callable[[], Mapping[int, Ledger] | None], well: Well) -> None:
-        """Until it fails. `ledgers` gives None while partitions are changing hands."""
+    async def run(self, shares: Callable[[], Mapping[int, Share] | None], well: Well) -> None:
+        """Until it fails. `shares` gives None while partitions are changing hands."""
         async with self._producing() as producer:
             while True:
-                began_s, own = time.monotonic(), ledgers()
+                began_s, own = time.monotonic(), shares()
                 async with reaching(self._kafka, self._kafka.timeout_s):
                     ends = await self._backlog.ends(range(self._partitions))
-                if own is not None and await self._look(own, ends, ledgers):
+                if own is not None and await self._look(own, ends, shares):
                     await self._publish(producer)
                     self.looked_ms = clock_ms()
                 well()
@@ -118,56 +135,71 @@ class Watch:
         finally:
             await close_producer(producer)
 
-    def take_over(self, ledgers: Mapping[int, Ledger]) -> None:
+    def take_over(self, shares: Mapping[int, Share]) -> None:
         """Whoever had these partitions may have published later statuses, or older ones."""
         now_ms = clock_ms()
         self._published, self._beaten_ms = {}, 0
+        self.replaying = any(share.replaying for share in shares.values())
         self._worked_ms = now_ms
-        self.progress = {p: self.progress.get(p) or Progress(now_ms) for p in ledgers}
-        own = {gate for partition in ledgers for gate in self._gates_of[partition]}
+        self.progress = {p: self.progress.get(p) or Progress(now_ms) for p in shares}
+        own = {gate for partition in shares for gate in self._gates_of[partition]}
         self._watched = {gate: one for gate, one in self._watched.items() if gate in own}
         self.statuses = {gate: one for gate, one in self.statuses.items() if gate in own}
 
     async def _look(
         self,
-        own: Mapping[int, Ledger],
+        own: Mapping[int, Share],
         ends: Mapping[int, int],
-        ledgers: Callable[[], Mapping[int, Ledger] | None],
+        shares: Callable[[], Mapping[int, Share] | None],
     ) -> bool:
         """False if the partitions changed hands meanwhile."""
         statuses: dict[str, GateStatus] = {}
-        for partition, ledger in own.items():
-            if ledgers() is not own:
+        replaying = False
+        for partition, share in own.items():
+            ledger = share.ledger
+            if shares() is not own:
                 return False
             self.progress[partition].look(ledger.next_offset, ends[partition], clock_ms())
+            if share.replaying:
+                # Their statuses would go back in time.
+                replaying = True
+                continue
             for gate in self._gates_of[partition]:
                 statuses[gate] = self._status(gate, ledger, clock_ms())
                 if len(statuses) % _GATES_PER_BREATH == 0:
                     await asyncio.sleep(0)
-                    if ledgers() is not own:
+                    if shares() is not own:
                         return False
-        if ledgers() is not own:
+        if shares() is not own:
             return False
         if not any(one.lag for one in self.progress.values()):
             self._worked_ms = clock_ms()
-        self.statuses = statuses
+        self.statuses, self.replaying = statuses, replaying
         return True
 
     def _status(self, gate: str, ledger: Ledger, now_ms: int) -> GateStatus:
-        broken = self._broken.pop(gate, None)
-        if broken is None or now_ms - broken.at_ms > _RELOAD_MS:
+        behind, broken = gate in ledger.behind, self._broken.pop(gate, None)
+        fault = self._roster.fault(gate)
+        mended = broken is not None and self._roster.loaded(gate) is not broken.twin
+        if broken is None or now_ms - broken.at_ms > _RELOAD_MS or mended:
             try:
-                twin, entry = self._fleet.twin(gate), ledger.load(gate)
-                state = entry.state if entry else self._fleet.new_state(gate)
-                if gate not in self._watched:
-                    self._watched[gate] = Watched(twin, state, now_ms)
-                return self._watched[gate].look(state, now_ms)
-            except Exception as error:
-                if not isinstance(error, InputError | OSError):
+                twin, state = self._roster.twin(gate), self._roster.entry(gate, ledger).state
+                watched = self._watched.get(gate)
+                if watched is None or watched.twin is not twin:
+                    watched = self._watched[gate] = Watched(twin, state, now_ms)
+                error = fault and f"{_CANNOT_RUN} {fault[1]}"
+                return watched.look(
+                    state, now_ms, Arrears(ledger.dead_lettered(gate), behind, error)
+                )
+            except Exception as failure:
+                if not isinstance(failure, InputError | OSError):
                     log.exception("Gate %s has no status", gate)
                 self._watched.pop(gate, None)
-                reason = f"The gate's twin cannot run. {error}"
-                broken = _Published(unreported(gate, self._settings.gates[gate], [reason]), now_ms)
+                status = unreported(gate, self._settings.gates[gate], [f"{_CANNOT_RUN} {failure}"])
+                status = _with_what_is_stored(status, ledger)
+                broken = _Broken(status, now_ms, self._roster.loaded(gate))
+        if broken.status.dead_lettered != (count := ledger.dead_lettered(gate)):
+            broken = broken._replace(status=replace(broken.status, dead_lettered=count))
         self._broken[gate] = broken
         return broken.status
 
@@ -229,3 +261,18 @@ class Watch:
             behind_s=progress.behind_s(now_ms),
             trouble=None if progress.level else self.stuck(now_ms),
         )
+
+
+def _with_what_is_stored(status: GateStatus, ledger: Ledger) -> GateStatus:
+    """A gate that has lost its surrogate has not lost its alerts."""
+    with suppress(InputError):
+        if entry := ledger.load(status.gate):
+            state = entry.state
+            return replace(
+                status,
+                estimate=state.estimate,
+                alerts=state.alerts.active,
+                counts=state.counts,
+                latest_reading=None if state.latest_ms is None else from_ms(state.latest_ms),
+            )
+    return status

@@ -1,8 +1,8 @@
 """The Faust worker.
 
-Each message is worked out, delivered and then recorded in the table. The table alone says how
-far a partition has got: Faust acknowledges a message even when its agent fails, so the offsets
-that it commits are only a hint, and are set from the table after every rebalance.
+Faust shares the partitions out, brings their messages, and loads their table from the changelog.
+The table alone says where a partition goes on. The group's committed offsets are the worker's own
+doing, and say how far results have been delivered, which may be beyond the last checkpoint.
 """
 
 import asyncio
@@ -13,10 +13,11 @@ import socket
 import tempfile
 import time
 from collections.abc import AsyncIterator, Iterable, Iterator
-from contextlib import AsyncExitStack, aclosing, asynccontextmanager, contextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from typing import Any, NoReturn
 
 import faust
+from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
 from faust.types import TP
 
@@ -24,16 +25,23 @@ from schemas.errors import InputError
 from schemas.settings import Settings
 from schemas.settings.fleet import KafkaSettings
 from services.fleet.backlog import Backlog
+from services.fleet.connection import faust_options
 from services.fleet.ledger import Ledger
-from services.fleet.outcome import Fleet, Message
+from services.fleet.outcome import Message
 from services.fleet.outputs import Abandoned, Outputs
 from services.fleet.producer import close_producer, open_producer
+from services.fleet.roster import Roster
+from services.fleet.rounds import Group, Rounds
+from services.fleet.share import CHECKPOINT_S, Share
 from services.fleet.sidelines import Sidelines
-from services.fleet.topics import LARGEST_RECORD_BYTES, STATE_TABLE, Topics, ensure_topics, reaching
+from services.fleet.topics import STATE_TABLE, Topics, ensure_topics, reaching
 from services.influx.database import Database, Unavailable
 
 STOP_S = 20
-SWEEP_S = 5
+SWEEP_S = 2
+COMMIT_S = 1.0
+# Messages gather for this long, since a round costs the same for one as for a hundred.
+GATHER_S = 0.05
 
 log = logging.getLogger(__name__)
 
@@ -59,30 +67,31 @@ async def _serve(settings: Settings, accept_loss: bool, listener: socket.socket 
             database.prepare()
         except Unavailable as error:
             log.warning("%s", error)
-        fleet = Fleet(settings, partitions)
+        roster = Roster(settings, partitions)
         for gate in settings.gates:
             try:
-                fleet.twin(gate)
-            except (InputError, OSError) as error:
+                roster.twin(gate)
+            except Exception as error:
                 log.warning("Gate %s's messages will be dead letters: %s", gate, error)
 
         producer = await open_producer(kafka)
         resources.push_async_callback(close_producer, producer)
         backlog = Backlog(kafka, accept_loss)
         resources.push_async_callback(backlog.consumer.stop)
+        outputs = Outputs(producer, Topics.named(kafka.prefix), database)
         async with reaching(kafka, kafka.timeout_s):
             await backlog.consumer.start()
+            await outputs.prepare()
 
         # Faust insists on a folder, even for a table in memory.
         app = _faust_app(kafka, partitions, resources.enter_context(tempfile.TemporaryDirectory()))
-        outputs = Outputs(producer, Topics.named(kafka.prefix), database)
-        sidelines = Sidelines(settings, partitions, fleet, backlog)
+        sidelines = Sidelines(settings, partitions, roster, backlog)
         if listener is not None:
             from services.fleet.health import serve_health
 
-            serve_health(listener, sidelines)
-        worker = _Worker(app, partitions, fleet, outputs, backlog, sidelines)
-        async with sidelines.running(worker.ledgers):
+            serve_health(listener, sidelines, settings.server)
+        worker = _Worker(app, _FaustTable(app, producer), roster, outputs, backlog, sidelines)
+        async with sidelines.running(worker.shares):
             await worker.run(asked_to_stop)
     log.info("Stopped")
 
@@ -90,7 +99,7 @@ async def _serve(settings: Settings, accept_loss: bool, listener: socket.socket 
 def _faust_app(kafka: KafkaSettings, partitions: int, folder: str) -> faust.App:
     return faust.App(
         kafka.prefix,
-        broker=[f"kafka://{address}" for address in kafka.addresses],
+        **faust_options(kafka),
         store="memory://",
         datadir=folder,
         web_enabled=False,
@@ -101,11 +110,9 @@ def _faust_app(kafka: KafkaSettings, partitions: int, folder: str) -> faust.App:
         topic_disable_leader=True,
         # The memory store forgets a standby's keys, but not how far it had read.
         table_standby_replicas=0,
-        broker_commit_interval=1,
         broker_session_timeout=kafka.takeover_s,
         broker_heartbeat_interval=kafka.takeover_s / 10,
         broker_request_timeout=max(90, kafka.takeover_s),
-        producer_max_request_size=LARGEST_RECORD_BYTES,
         # Counted in messages, each of up to a megabyte.
         stream_buffer_maxsize=128,
         stream_recovery_delay=0,
@@ -113,55 +120,77 @@ def _faust_app(kafka: KafkaSettings, partitions: int, folder: str) -> faust.App:
 
 
 class _FaustTable:
-    def __init__(self, table: faust.Table) -> None:
-        self._table = table
+    def __init__(self, app: faust.App, producer: AIOKafkaProducer) -> None:
+        self._table = app.Table(
+            STATE_TABLE, key_type=bytes, value_type=bytes, recovery_buffer_size=100
+        )
+        self._topic = Topics.named(app.conf.id).changelog
+        self._producer = producer
 
     def get(self, key: str) -> bytes | None:
         return self._table.data.get(key.encode())
 
     def keys(self) -> Iterable[str]:
-        return [key.decode() for key in self._table.data]
+        return [key.decode(errors="replace") for key in self._table.data]
 
-    async def put(self, partition: int, key: str, value: bytes) -> None:
-        # Assigning to the table would not wait for Kafka, and would only log a failed delivery.
-        await self._table.send_changelog(partition, key.encode(), value)
-        self._table.data[key.encode()] = value
+    async def put(self, partition: int, key: str, value: bytes | None) -> None:
+        # Assigning to the table would not wait for Kafka, and Faust's producer gives up on it.
+        await self._producer.send_and_wait(self._topic, value, key.encode(), partition)
+        if value is None:
+            self._table.data.pop(key.encode(), None)
+        else:
+            self._table.data[key.encode()] = value
+
+    def keep_only(self, partitions: Iterable[int]) -> None:
+        """Faust forgets only the keys that it has read itself."""
+        own = tuple(b"%d/" % partition for partition in partitions)
+        for key in [key for key in self._table.data if not key.startswith(own)]:
+            del self._table.data[key]
 
 
 class _Worker:
     def __init__(
         self,
         app: faust.App,
-        partitions: int,
-        fleet: Fleet,
+        table: _FaustTable,
+        roster: Roster,
         outputs: Outputs,
         backlog: Backlog,
         sidelines: Sidelines,
     ) -> None:
         self._app = app
-        self._partitions = partitions
-        self._fleet = fleet
+        self._table = table
+        self._roster = roster
         self._outputs = outputs
         self._backlog = backlog
         self._sidelines = sidelines
         self._topic = Topics.named(app.conf.id).readings
-        self._table = _FaustTable(app.Table(STATE_TABLE, key_type=bytes, value_type=bytes))
-        self._ledgers: dict[int, Ledger] = {}
-        self._taken_over: dict[int, Ledger] | None = None
+        self._rounds = Rounds(
+            roster, outputs, sidelines, Group(self._leaving, self._require_ownership)
+        )
+        self._shares: dict[int, Share] = {}
+        self._taken_over: dict[int, Share] | None = None
         self._stopping = False
-        self._idle = True
+        # The group's generation, from when it was revoked until the next one is assigned.
+        self._revoked: int | None = None
+        self._committed: dict[TP, int] = {}
         self._confirmed_s = 0.0
         self._busy = asyncio.Lock()
 
         async def twins(stream: faust.StreamT) -> None:
             async for event in stream.events():
-                async with self._turn():
-                    await self._receive(event.message)
+                record = event.message
+                if record.partition in self._shares:
+                    sent_ms = round(record.timestamp * 1000)
+                    await self._rounds.inbox.put(Message.from_record(record, sent_ms))
 
         async def revoked(*_: Any, **__: Any) -> None:
-            # Holds the rebalance up until the message in hand is recorded.
-            async with self._turn():
-                self._ledgers = {}
+            self._revoked = app.consumer_generation_id
+            # Holds the rebalance up until the checkpoint is stored.
+            await self._hand_over()
+
+        async def assigned(*_: Any, **__: Any) -> None:
+            self._revoked = None
 
         async def recovered(*_: Any, **__: Any) -> None:
             # Faust resumes the partitions before it seeks, and drops what arrives in between.
@@ -171,13 +200,15 @@ class _Worker:
             async with self._turn():
                 await self._take_over()
 
-        app.agent(app.topic(self._topic, key_type=bytes, value_type=bytes))(twins)
+        # Faust would acknowledge a message as soon as it is in the inbox.
+        app.agent(app.topic(self._topic, key_type=bytes, value_type=bytes, acks=False))(twins)
         app.on_partitions_revoked.connect(revoked)
+        app.on_partitions_assigned.connect(assigned)
         app.on_rebalance_complete.connect(recovered)
 
-    def ledgers(self) -> dict[int, Ledger] | None:
+    def shares(self) -> dict[int, Share] | None:
         """None while partitions are changing hands."""
-        return self._ledgers if self._ledgers is self._taken_over else None
+        return self._shares if self._shares is self._taken_over else None
 
     async def run(self, asked_to_stop: asyncio.Event) -> None:
         async def live() -> None:
@@ -189,7 +220,7 @@ class _Worker:
                 await asyncio.sleep(0.5)
 
         self._app.finalize()
-        jobs = (live(), watch(), self._sweep(), asked_to_stop.wait())
+        jobs = (live(), watch(), self._work(), self._sweep(), asked_to_stop.wait())
         tasks = [asyncio.create_task(job) for job in jobs]
         ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         if not asked_to_stop.is_set():
@@ -198,91 +229,92 @@ class _Worker:
         self._stopping = True
         try:
             async with asyncio.timeout(STOP_S):
-                async with self._busy:
-                    self._ledgers = {}
+                await self._hand_over()
                 await self._app.stop()
         except TimeoutError:
             _exit(0, f"Kafka did not confirm the stop within {STOP_S} s. Nothing is lost.")
 
-    async def _take_over(self) -> None:
-        recovery = self._app.tables.recovery
-        if recovery.signal_recovery_start.is_set():
-            # Another rebalance has begun, and the table is not yet that of its partitions.
-            return
-        own = sorted(where.partition for where in recovery.active_tps)
-        self._ledgers = {number: Ledger(self._table, number, self._partitions) for number in own}
-        for partition, ledger in self._ledgers.items():
-            await self._skip_expired(partition, ledger)
-        # Faust goes on from the committed offsets.
-        await self._commit()
-        self._taken_over = self._ledgers
-        self._sidelines.watch.take_over(self._ledgers)
-        log.info("Ready, with %d of the %d partitions", len(own), self._partitions)
-
-    async def _commit(self) -> bool:
-        """False when Kafka has given this worker's partitions to others."""
-        asked_s = time.time()
-        offsets = {TP(self._topic, p): ledger.next_offset for p, ledger in self._ledgers.items()}
-        # Faust has no public way to set offsets.
-        if offsets and not await self._app.consumer._commit(offsets):
-            return False
-        self._confirmed_s = asked_s
-        return True
-
-    async def _skip_expired(self, partition: int, ledger: Ledger) -> None:
-        first = await self._backlog.resume_at(partition, ledger.next_offset)
-        if first > ledger.next_offset:
-            lost = first - ledger.next_offset
-            log.warning("Partition %d: going on without %d expired message(s)", partition, lost)
-            await ledger.pass_over(first - 1)
-
-    async def _receive(self, received: Any) -> None:
-        ledger = self._ledgers.get(received.partition)
-        if ledger is not None:
-            await self._catch_up(received.partition, ledger, received.offset)
-            message = Message.from_record(received, sent_ms=round(received.timestamp * 1000))
-            await self._handle(message, ledger)
-
-    async def _catch_up(self, partition: int, ledger: Ledger, stop: int) -> None:
-        """Over messages that expired or that Faust dropped, or only a transaction's marker."""
-        if ledger.next_offset < stop:
-            await self._skip_expired(partition, ledger)
-            async with aclosing(self._backlog.between(partition, ledger.next_offset, stop)) as rest:
-                async for message in rest:
-                    await self._handle(message, ledger)
-            if ledger.next_offset < stop:
-                await self._require_ownership()
-                await ledger.pass_over(stop - 1)
+    async def _work(self) -> None:
+        while True:
+            busy = False
+            async with self._turn():
+                if self.shares() and not self._leaving():
+                    busy = await self._rounds.go()
+                    due = abs(time.time() - self._confirmed_s) > COMMIT_S
+                    if due and self._offsets() != self._committed:
+                        await self._commit()
+            if not busy:
+                await self._rounds.inbox.wait(COMMIT_S / 4)
+                await asyncio.sleep(GATHER_S)
 
     async def _sweep(self) -> None:
         """A dropped message shows when the next arrives. This finds one that has no next."""
         while True:
-            self._idle = True
-            ends: dict[int, int] = {}
+            shares, ends = self._shares, {}
             with suppress(KafkaError):
-                ends = await self._backlog.ends(self._ledgers)
+                ends = await self._backlog.ends(shares)
             await asyncio.sleep(SWEEP_S)
-            if not self._idle or self._busy.locked():
-                continue
-            async with self._turn():
-                for partition, ledger in self._ledgers.items():
-                    await self._catch_up(partition, ledger, ends.get(partition, 0))
+            for partition, end in ends.items():
+                shares[partition].overdue = end
 
-    async def _handle(self, message: Message, ledger: Ledger) -> None:
-        if message.offset < ledger.next_offset:
+    async def _hand_over(self) -> None:
+        async with self._turn():
+            try:
+                if (shares := self.shares()) and await self._commit():
+                    await self._rounds.checkpoint(list(shares.values()))
+            finally:
+                self._let_go()
+
+    def _let_go(self) -> None:
+        self._shares = {}
+        self._rounds.take_over({})
+
+    async def _take_over(self) -> None:
+        self._let_go()
+        recovery, partitions = self._app.tables.recovery, self._app.conf.topic_partitions
+        # If another rebalance has begun, the table is not yet that of its partitions.
+        while not (recovery.signal_recovery_start.is_set() or self._outdated()):
+            own = sorted(where.partition for where in recovery.active_tps)
+            try:
+                shares = await self._open(own, partitions)
+            except KafkaError as error:
+                log.warning("Taking partitions over waits for Kafka: %s", error)
+                await asyncio.sleep(1)
+                continue
+            self._table.keep_only(own)
+            self._shares = shares
+            self._rounds.take_over(shares)
+            # Faust goes on from the committed offsets.
+            await self._commit({TP(self._topic, p): one.reached for p, one in shares.items()})
+            # The first leaves marks for whoever comes next. Later ones take turns.
+            await self._rounds.checkpoint(list(shares.values()))
+            for number, share in enumerate(shares.values()):
+                share.due_s -= CHECKPOINT_S * number / len(shares)
+            self._taken_over = shares
+            self._sidelines.watch.take_over(shares)
+            log.info("Ready, with %d of the %d partitions", len(own), partitions)
             return
-        if self._leaving():
-            raise Abandoned
-        self._idle = False
-        outcome = await asyncio.to_thread(self._fleet.work_out, message, ledger)
-        await self._require_ownership()
-        await self._outputs.deliver(message, outcome, self._leaving)
-        await self._require_ownership()
-        if outcome.state is None:
-            await ledger.pass_over(message.offset)
-        else:
-            await ledger.store(message.offset, outcome.gate, outcome.state, message.origin)
-        await self._sidelines.note(message, outcome)
+
+    async def _open(self, own: list[int], partitions: int) -> dict[int, Share]:
+        ledgers = [Ledger(self._table, partition, partitions) for partition in own]
+        committed = await self._app.consumer.seek_to_committed() if own else {}
+        shares = {one.partition: Share(one, self._roster, self._backlog) for one in ledgers}
+        for number, share in shares.items():
+            await share.open(committed.get(TP(self._topic, number)), self._outputs.places(number))
+        return shares
+
+    def _offsets(self) -> dict[TP, int]:
+        return {TP(self._topic, p): share.settled_offset for p, share in self._shares.items()}
+
+    async def _commit(self, offsets: dict[TP, int] | None = None) -> bool:
+        """False when Kafka is giving this worker's partitions to others."""
+        asked_s, offsets = time.time(), offsets or self._offsets()
+        # Faust has no public way to set offsets.
+        if offsets and not await self._app.consumer._commit(offsets):
+            self._confirmed_s = 0.0
+            return False
+        self._committed, self._confirmed_s = offsets, asked_s
+        return True
 
     async def _require_ownership(self) -> None:
         """After a long stall the partitions may be another worker's, whose records must stand.
@@ -291,15 +323,18 @@ class _Worker:
         """
         stale = abs(time.time() - self._confirmed_s) > self._app.conf.broker_session_timeout / 4
         if stale and not await self._commit():
-            self._ledgers = {}
+            self._let_go()
             raise Abandoned
+
+    def _outdated(self) -> bool:
+        return self._stopping or self._revoked == self._app.consumer_generation_id
 
     def _leaving(self) -> bool:
         return self._stopping or self._app.rebalancing
 
     @asynccontextmanager
     async def _turn(self) -> AsyncIterator[None]:
-        """Messages, sweeps and changes of partitions take turns."""
+        """Rounds and changes of partitions take turns."""
         with _fatal_failures(), suppress(Abandoned):
             async with self._busy:
                 yield
@@ -307,7 +342,7 @@ class _Worker:
 
 @contextmanager
 def _fatal_failures() -> Iterator[None]:
-    """Left to itself, Faust would restart the agent and go on to the next message."""
+    """Left to itself, Faust would log them and go on."""
     try:
         yield
     except InputError as error:

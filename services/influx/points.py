@@ -69,7 +69,8 @@ def alert_lines(changes: Iterable[AlertChange]) -> list[str]:
             to_ms(change.time),
             # The id keeps apart the alerts of one kind that change at the same instant.
             {"gate": change.gate, "kind": change.kind, "id": change.id},
-            {name: getattr(change, name) for name in ("state", "severity", "subject", "message")},
+            {name: getattr(change, name) for name in ("state", "severity", "subject", "message")}
+            | {"annotation": html.escape(change.message)},
         )
     ]
 
@@ -88,6 +89,13 @@ def notice_lines(notices: Iterable[Notice]) -> list[str]:
     ]
 
 
+def has_new_step(before_ms: int | None, after_ms: int | None, oldest_ms: int) -> bool:
+    """Whether `reading_lines` can give any, as a gate's clock moves from one time to the other."""
+    if after_ms is None or after_ms < oldest_ms:
+        return False
+    return before_ms is None or after_ms // RAW_STEP_MS > before_ms // RAW_STEP_MS
+
+
 def reading_lines(
     gate: str, readings: Readings, before_ms: int | None, after_ms: int | None, oldest_ms: int
 ) -> list[str]:
@@ -99,7 +107,16 @@ def reading_lines(
     if before_ms is not None:
         fresh &= steps > before_ms // RAW_STEP_MS
     rows = np.flatnonzero(fresh)
-    kept, tags = readings[rows[np.unique(steps[rows], return_index=True)[1]]], {"gate": gate}
+    # Not a late one, as it would not be if it came apart.
+    rows = rows[steps[rows] == np.maximum.accumulate(steps[rows])]
+    tags = {"gate": gate}
+    if len(rows) == 1:
+        # A live gate's case, which is not worth a table.
+        time_ms = int(readings.time_ms[row := rows[0]])
+        loads = dict(zip(LOAD_NAMES, readings.loads[row].tolist(), strict=True))
+        strain = dict(zip(readings.gauges, readings.strain_ue[row].tolist(), strict=True))
+        return line("load", time_ms, tags, loads) + line("strain", time_ms, tags, strain)
+    kept = readings[rows[np.unique(steps[rows], return_index=True)[1]]]
     return [
         *table_lines("load", kept.time_ms, tags, LOAD_NAMES, kept.loads),
         *table_lines("strain", kept.time_ms, tags, kept.gauges, kept.strain_ue),

@@ -36,8 +36,8 @@ def worker(
         raise InputError(f"{config}: there is no gate to work on. Add a [gates.NAME] table.")
     listener = None
     if port is not None:
-        from services.web.server import listen
+        from services.fleet.health import listen_for_health
 
-        listener = listen(host, port)
+        listener = listen_for_health(settings.server, host, port)
     start_logging(verbose)
     run_worker(settings, accept_loss=accept_loss, listener=listener)

@@ -1,77 +1,103 @@
-"""A crash between any two writes to the table leaves a state that a replay completes."""
+"""Whatever is left of a checkpoint, going on from it gives the states of the twin alone."""
 
 import asyncio
+import zlib
 from itertools import count
 
 import pytest
 
 from schemas.errors import InputError
-from schemas.settings.gate import GateSettings
-from schemas.state.codec import encode_part
+from schemas.state.codec import encode_part, encode_state
+from services.fleet import ledger as ledgers
+from services.fleet.changelog import encode_bulk, encode_rest
 from services.fleet.ledger import Ledger
-from services.twins import load_twin
-from tests.services.fleet.rig import INSTALLED, readings
-from twin.step import advance, start
+from tests.services.fleet.desk import GATES, Crash, Desk, Table, in_turns, numbered, undisturbed
+
+MESSAGES = numbered(in_turns(rows=4))
+# Between some of these no lockage ends.
+STOPS = (3, 6, 20, 21, 33, len(MESSAGES))
 
 
-class Crash(Exception):
-    pass
+def assert_completes(table):
+    desk = Desk(MESSAGES, table).make_up().work().checkpoint()
+    for one in (desk, Desk(MESSAGES, table)):
+        assert not one.ledger.behind
+        for gate in GATES:
+            assert one.state(gate) == encode_state(undisturbed(gate).state)
 
 
-class Table(dict):
-    def __init__(self, writes_left=-1):
-        self.writes_left = writes_left
-
-    async def put(self, partition, key, value):
-        self.writes_left -= 1
-        if self.writes_left == -1:
-            raise Crash
-        self[key] = value
-
-
-@pytest.fixture(scope="module")
-def states():
-    """After each of some messages, of which a few end a lockage."""
-    twin = load_twin("sound", GateSettings(installed=INSTALLED))
-    record, state, states = readings("sound"), start(twin), []
-    for first in range(0, len(record) // 3, len(record) // 36):
-        state = advance(twin, state, record[first : first + len(record) // 36]).state
-        states.append(state)
-    return states
+def first_layout(stop):
+    table, desk = Table(), Desk(MESSAGES).work(stop)
+    for gate in GATES:
+        entry = desk.ledger.load(gate)
+        bulk, rest = encode_bulk(entry.state), encode_rest(entry.state)
+        record = {"offset": entry.offset, "partitions": 1, "slot": 1, "rest": rest}
+        table[f"0/record/{gate}"] = encode_part(record | {"bulk_crc": zlib.crc32(bulk)})
+        table |= {f"0/bulk/{gate}/0": b"older", f"0/bulk/{gate}/1": bulk}
+    return table
 
 
-def store(table, states):
-    async def run():
-        ledger = Ledger(table, 0, 4)
-        for offset in range(ledger.next_offset, len(states)):
-            await ledger.store(offset, "sound", states[offset])
-
-    asyncio.run(run())
-
-
-def test_the_state_is_that_of_the_recorded_offset_after_a_crash_at_any_write(states):
+@pytest.mark.parametrize("begun", [Table, lambda: first_layout(2)], ids=["new", "first layout"])
+def test_a_crash_at_any_write_changes_nothing(begun):
     for writes in count():
-        table = Table(writes)
+        table = begun()
+        table.writes_left = writes
+        desk = Desk(MESSAGES, table)
         try:
-            store(table, states)
+            for stop in STOPS:
+                desk.work(stop).checkpoint()
             break
         except Crash:
-            pass
-        ledger = Ledger(table, 0, 4)
-        found = ledger.load("sound")
-        expected = states[ledger.next_offset - 1] if ledger.next_offset else None
-        assert encode_part(found and found.state) == encode_part(expected)
-        store(table, states)
-        assert encode_part(Ledger(table, 0, 4).load("sound").state) == encode_part(states[-1])
-    # The bulk is written again when it changes, and not with every message.
-    assert len(states) + 2 < writes < 2 * len(states)
+            table.writes_left = -1
+            assert_completes(table)
+    assert writes > 2 * len(STOPS)
+    kinds = {key.split("/")[1]: len(value) for key, value in table.items()}
+    assert kinds.keys() == {"state", "change", "cursor"}
+    assert kinds["change"] < kinds["state"] / 4
 
 
-def test_a_damaged_state_and_another_count_of_partitions_are_refused(states):
+def test_the_first_layout_goes_on_where_it_stopped():
+    desk = Desk(MESSAGES, first_layout(21))
+    assert desk.ledger.next_offset == 21
+    assert desk.state("worn") == Desk(MESSAGES).work(21).state("worn")
+
+
+def test_whatever_a_stalled_worker_writes_late_is_found_out():
+    desk = Desk(MESSAGES).work(3).checkpoint().work(6).checkpoint()
+    late = dict(desk.table)
+    desk.work().checkpoint()
+    for key, value in late.items():
+        table = Table()
+        table |= desk.table | {key: value}
+        assert_completes(table)
+
+
+def test_a_state_too_large_for_kafka_is_worked_out_again(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(ledgers, "LARGEST_RECORD_BYTES", 20_000)
+        table = Desk(MESSAGES).work(3).checkpoint().work().checkpoint().table
+    assert max(map(len, table.values())) < 20_000
+    assert_completes(table)
+
+
+def test_a_damaged_state_holds_up_only_its_gate():
+    table = Desk(MESSAGES).work(20).checkpoint().table
+    raw = bytearray(table["0/state/sound"])
+    raw[len(raw) // 2] ^= 1
+    table["0/state/sound"] = bytes(raw)
+    desk = Desk(MESSAGES, table).work()
+    assert desk.state("worn") == encode_state(undisturbed("worn").state)
+    ((cause, reason),) = set(desk.all("faults", "sound"))
+    assert cause == "no_twin"
+    assert "gate sound is incomplete" in reason
+
+
+def test_another_count_of_partitions_is_refused():
     table = Table()
-    store(table, states[:1])
+    ledger = Ledger(table, 0, 4)
+    ledger.next_offset = 1
+    asyncio.run(ledger.checkpoint())
     with pytest.raises(InputError, match="under 4 partitions"):
         Ledger(table, 0, 8)
-    table["0/bulk/sound/0"] += b"x"
-    with pytest.raises(InputError, match="gate sound is incomplete"):
-        Ledger(table, 0, 4).load("sound")
+    with pytest.raises(InputError, match="under 1 partitions"):
+        Ledger(first_layout(2), 0, 8)

@@ -1,5 +1,6 @@
 """Files through `ingest`, Kafka and a `worker` into InfluxDB."""
 
+import html
 import json
 from datetime import datetime
 
@@ -38,6 +39,7 @@ def test_alerts_reach_their_topic_and_influxdb(filled):
     assert len(stored) == len(alerts)
     for alert in alerts:
         del alert["version"]
+        alert["annotation"] = html.escape(alert["message"])
         assert alert | {"time": to_ms(datetime.fromisoformat(alert["time"]))} in stored
 
 

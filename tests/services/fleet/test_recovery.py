@@ -57,14 +57,14 @@ def assert_undisturbed(site, *, repeats):
     assert site.consume(site.topics.dead_letters) == []
 
 
-def test_a_worker_killed_at_work_loses_nothing(site):
+def test_a_worker_killed_at_work_loses_nothing_and_repeats_nothing(site):
     send_part(site, 1, of=1)
     for reached in (8, 22):
         worker = site.worker()
         until(lambda enough=reached: count(site) >= enough, "estimates")
         worker.kill()
     site.worker()
-    assert_undisturbed(site, repeats=True)
+    assert_undisturbed(site, repeats=False)
 
 
 def test_workers_that_join_and_stop_hand_their_gates_over_without_a_repeat(site):

@@ -9,7 +9,7 @@ from schemas.settings.alerts import AlertSettings
 from schemas.settings.fleet import InfluxSettings
 from services.fleet import samples, troubles
 from services.fleet.gates import BACK_FILL_ENDS_MS, RESEND_MS, Watched
-from services.fleet.outcome import Outcome, RawReadings
+from services.fleet.outcome import RawReadings
 from services.fleet.progress import Progress
 from services.fleet.troubles import clock_ms
 from services.influx.database import Database, Unavailable
@@ -84,12 +84,12 @@ def test_raw_readings_that_influxdb_refuses_neither_wait_nor_pile_up(monkeypatch
 
     async def fill():
         raw = samples.Raw(Refusing(InfluxSettings()))
-        await raw.add(Outcome(raw=[batch]))
+        await raw.add([batch])
         monkeypatch.setattr(samples.points, "reading_lines", lambda *_: ["a line"])
         with pytest.raises(Unavailable):
             await raw.flush()
         for _ in range(9):
-            await raw.add(Outcome(raw=[batch]))
+            await raw.add([batch])
         return raw.dropped
 
     assert asyncio.run(fill()) == 70
