@@ -1,5 +1,6 @@
 # python3 -m deploy.passwords && docker compose up --build
-# Grafana is then at http://127.0.0.1:3000, and the control room at :8080. See docs/docker.md.
+# Grafana is then at http://127.0.0.1:3000, and the control room at :8080. Their passwords are in
+# .env. See docs/docker.md.
 name: gatetwin
 
 x-service: &service
@@ -105,13 +106,15 @@ services:
       timeout: 5s
       retries: 30
 
-  # It publishes no port and keeps its state in Kafka, so `--scale worker=N` works.
+  # It publishes no port and keeps its state in Kafka, so `--scale worker=N` works. Its health
+  # check is on the container's own loopback.
   worker:
     <<: *gatetwin
     command: [worker, --config, /etc/gatetwin/fleet.toml, --port, "8081"]
     stop_grace_period: 30s
     environment:
       GATETWIN_INFLUXDB_TOKEN: *token
+      GATETWIN_LOG_FORMAT: &format ${GATETWIN_LOG_FORMAT:-text}
     depends_on: &servers
       kafka: { condition: service_healthy }
       influxdb: { condition: service_healthy }
@@ -128,6 +131,10 @@ services:
       - 127.0.0.1:${GATETWIN_PAGE_PORT:-8080}:8080
     environment:
       GATETWIN_INFLUXDB_TOKEN: *token
+      # Inside its container it listens on every address, which it does only for users.
+      GATETWIN_OPERATOR_TOKEN: ${GATETWIN_OPERATOR_TOKEN:?run python3 -m deploy.passwords}
+      GATETWIN_SCREEN_TOKEN: ${GATETWIN_SCREEN_TOKEN:?run python3 -m deploy.passwords}
+      GATETWIN_LOG_FORMAT: *format
       GATETWIN_SMTP_PASSWORD: ${GATETWIN_SMTP_PASSWORD:-}
       GATETWIN_WEBHOOK_URL: ${GATETWIN_WEBHOOK_URL:-}
       GATETWIN_WEBHOOK_TOKEN: ${GATETWIN_WEBHOOK_TOKEN:-}
@@ -143,6 +150,8 @@ services:
   simulator:
     <<: *gatetwin
     command: [simulate, --config, /etc/gatetwin/fleet.toml, --live, --truth, /tmp/truth.csv]
+    environment:
+      GATETWIN_LOG_FORMAT: *format
     depends_on:
       kafka: { condition: service_healthy }
     # It has no port, and begins this file when it starts to send.

@@ -1,18 +1,21 @@
 """Everything that a Grafana needs, and the files that provision it."""
 
 import json
+import re
 from dataclasses import dataclass
+from pathlib import Path
 
 from schemas.settings.fleet import InfluxSettings
 from services.grafana.dashboards import dashboards
 from services.grafana.queries import HISTORY, RECENT
 from services.grafana.rules import CONTACT_POINT, GROUP, INTERVAL_S, rules
 from services.grafana.style import Json
-from services.influx.database import TOKEN_VARIABLE
+from services.influx.access import TOKEN_VARIABLE, tls_options
 
 FOLDER = "gatetwin"
 # Grafana wants an address, and this domain is reserved never to exist.
 NO_ADDRESS = "nobody@gatetwin.invalid"
+_CERTIFICATE = r"-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----"
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,10 @@ class Site:
 
 
 def data_sources(site: Site, authorization: str | None) -> list[Json]:
+    plain: Json = {"httpMode": "POST", "httpHeaderName1": "Authorization"}
+    secure = {"httpHeaderValue1": authorization} if authorization else {}
+    if authorities := _authorities(site.influxdb):
+        plain["tlsAuthWithCACert"], secure["tlsCACert"] = True, authorities
     return [
         {
             "name": name,
@@ -32,14 +39,22 @@ def data_sources(site: Site, authorization: str | None) -> list[Json]:
             "access": "proxy",
             "url": site.influxdb.url.rstrip("/"),
             # InfluxDB 2 answers InfluxQL on a bucket under the bucket's own name.
-            "jsonData": {"dbName": bucket, "httpMode": "POST", "httpHeaderName1": "Authorization"},
+            "jsonData": {"dbName": bucket} | plain,
         }
-        | ({"secureJsonData": {"httpHeaderValue1": authorization}} if authorization else {})
+        | ({"secureJsonData": secure} if secure else {})
         for name, uid, bucket in (
             ("gatetwin", HISTORY, site.influxdb.bucket),
             ("gatetwin recent", RECENT, site.influxdb.recent_bucket),
         )
     ]
+
+
+def _authorities(influxdb: InfluxSettings) -> str:
+    """Only the certificates, should the file also hold a key."""
+    if not tls_options(influxdb):
+        return ""
+    text = Path(influxdb.ca_file or "").read_text(encoding="latin-1")
+    return "".join(f"{one}\n" for one in re.findall(_CERTIFICATE, text))
 
 
 def receiver(site: Site) -> Json:

@@ -4,7 +4,6 @@ Everything has a fixed uid, so a second push, or one after a failure, replaces a
 """
 
 import base64
-import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,9 +17,12 @@ from grafana_api.grafana_face import GrafanaFace
 from schemas.errors import InputError
 from services.grafana.dashboards import dashboards
 from services.grafana.provisioning import FOLDER, NO_ADDRESS, Site, data_sources, receiver
+from services.grafana.queries import HISTORY, RECENT
 from services.grafana.rules import CONTACT_POINT, GROUP, INTERVAL_S, rules
 from services.grafana.style import Json
-from services.influx.database import TOKEN_VARIABLE as INFLUXDB_TOKEN_VARIABLE
+from services.influx.access import TOKEN_VARIABLE as INFLUXDB_TOKEN_VARIABLE
+from services.secrecy import redact, token_from
+from services.tls import CA_VARIABLE, ca_from_environment, handshake_fault, trusting
 
 TOKEN_VARIABLE = "GATETWIN_GRAFANA_TOKEN"
 # Rules that name their own contact point, and keep their state without data, came with 11.
@@ -41,13 +43,7 @@ class Pushed:
 
 
 def push(url: str, site: Site, warn: Callable[[str], None]) -> list[Pushed]:
-    token = _secret(TOKEN_VARIABLE)
-    if not token:
-        raise InputError(
-            f"{TOKEN_VARIABLE} is not set. Put into it the token of a Grafana service account "
-            "with the role Admin, or user:password."
-        )
-    influx_token = _secret(INFLUXDB_TOKEN_VARIABLE)
+    token, influx_token = _token(), token_from(INFLUXDB_TOKEN_VARIABLE)
     authorization = _authorization(site, influx_token)
     grafana = _Grafana(url, token, [influx_token, authorization or ""])
     grafana.check_version()
@@ -60,11 +56,20 @@ def push(url: str, site: Site, warn: Callable[[str], None]) -> list[Pushed]:
     return done + grafana.rule_group(rules(site.page_url), folder_uid)
 
 
-def _secret(variable: str) -> str:
-    secret = os.environ.get(variable, "").strip()
-    if not (secret.isascii() and secret.isprintable()):
-        raise InputError(f"{variable} has a character that no token has. Copy the token again.")
-    return secret
+def lacking(url: str, timeout_s: float) -> list[str]:
+    """What a push would create. It only reads."""
+    grafana = _Grafana(url, _token(), [], timeout_s)
+    grafana.check_version()
+    return grafana.lacking()
+
+
+def _token() -> str:
+    if not (token := token_from(TOKEN_VARIABLE)):
+        raise InputError(
+            f"{TOKEN_VARIABLE} is not set. Put into it the token of a Grafana service account "
+            "with the role Admin, or user:password."
+        )
+    return token
 
 
 def _authorization(site: Site, token: str) -> str | None:
@@ -74,7 +79,11 @@ def _authorization(site: Site, token: str) -> str | None:
 
 
 class _Grafana:
-    def __init__(self, url: str, token: str, other_secrets: list[str]) -> None:
+    def __init__(
+        self, url: str, token: str, other_secrets: list[str], timeout_s: float = TIMEOUT_S
+    ) -> None:
+        if ca_file := ca_from_environment():
+            trusting(ca_file, CA_VARIABLE)
         self._place = f"Grafana at {url}"
         user, colon, password = token.partition(":")
         self._secrets = [secret for secret in (token, password, *other_secrets) if secret]
@@ -84,7 +93,8 @@ class _Grafana:
             protocol=address.scheme,
             host=address.netloc,
             url_path_prefix=f"{address.path}/".lstrip("/"),
-            timeout=TIMEOUT_S,
+            timeout=timeout_s,
+            verify=ca_file or True,
         )
         self._api = self._face.api
         # A redirect turns a POST into a GET, which succeeds and installs nothing.
@@ -172,6 +182,15 @@ class _Grafana:
                 self._api.PUT(path, json=stored | {"interval": INTERVAL_S}, headers=_EDITABLE)
         return done
 
+    def lacking(self) -> list[str]:
+        paths = {f"the data source {uid}": f"/datasources/uid/{uid}" for uid in (HISTORY, RECENT)}
+        for board in dashboards("").values():
+            paths[f"the dashboard {board['title']}"] = f"/dashboards/uid/{board['uid']}"
+        for rule in rules(""):
+            paths[f"the alert rule {rule['title']}"] = f"{_ALERTING}/alert-rules/{rule['uid']}"
+        with self._calling("show what is installed"):
+            return [name for name, path in paths.items() if not self._find(path)]
+
     def _find(self, path: str) -> Json | None:
         try:
             return self._api.GET(path)
@@ -204,12 +223,14 @@ class _Grafana:
             # The errors of `requests` are OSErrors, and only a redirect's has an answer.
             if getattr(error, "response", None) is not None:
                 raise InputError(f"{self._place} redirects, and so {stranger}") from None
+            if fault := handshake_fault(error, CA_VARIABLE):
+                raise InputError(f"{self._place}: {fault}") from None
             raise InputError(
                 f"{self._place} does not answer ({type(error).__name__}). Check that it runs, and "
-                "--url. For a private certificate, set REQUESTS_CA_BUNDLE."
+                "its address."
             ) from None
 
     def _without_secrets(self, text: str) -> str:
         for secret in self._secrets:
             text = text.replace(secret, "***")
-        return text
+        return redact(text)

@@ -10,11 +10,13 @@ from urllib.parse import urlsplit
 
 import pytest
 import yaml
+from msgspec.structs import replace
 
 from deploy.passwords import write_env
 from services.control_room.database import file_of
 from services.influx.database import TOKEN_VARIABLE
 from services.settings import load_settings
+from services.web.server import check_access
 from tests.services.fleet.rig import KAFKA, new_site, until
 from tests.services.influx.relay import relay
 
@@ -113,8 +115,29 @@ def test_every_secret_gets_a_private_random_value_once(tmp_path):
     assert all(value in env.read_text() for value in values.values())
 
 
+def test_an_older_env_file_gains_only_the_secrets_that_it_lacks(tmp_path):
+    env = tmp_path / ".env"
+    env.write_text("GATETWIN_INFLUXDB_TOKEN=old")
+    assert write_env(env)
+    lines = [line.split("=") for line in env.read_text().split()]
+    assert lines[0] == ["GATETWIN_INFLUXDB_TOKEN", "old"]
+    assert sorted(name for name, _ in lines) == sorted(re.findall(r"\$\{(\w+):\?", TEXT))
+
+
+def test_the_control_room_may_listen_on_every_address_with_what_compose_gives_it(monkeypatch):
+    room = SERVICES["control-room"]
+    for number, (name, value) in enumerate(room["environment"].items()):
+        if ":?" in (value or ""):
+            monkeypatch.setenv(name, f"{number:048}")
+    host = room["command"][room["command"].index("--host") + 1]
+    assert "without TLS" in check_access(replace(SETTINGS.server, host=host))
+    assert "--host" not in SERVICES["worker"]["command"]
+
+
 @pytest.mark.stack
-def test_the_services_commands_fill_influxdb_and_pass_their_health_checks(tmp_path):
+def test_the_services_commands_fill_influxdb_and_pass_their_health_checks(tmp_path, monkeypatch):
+    for name, user in SETTINGS.server.users.items():
+        monkeypatch.setenv(user.token_env, f"the-token-of-the-{name}")
     truth = tmp_path / "truth.csv"
     with new_site(tmp_path) as site, relay() as influx:
         site.config.write_text(

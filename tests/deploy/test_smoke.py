@@ -60,7 +60,8 @@ def stack(tmp_path_factory):
         # It waits until every service passes its health check.
         compose("up", "--build", "--wait", "--scale", "worker=2").check_returncode()
         admin = "admin", secrets["GATETWIN_GRAFANA_PASSWORD"]
-        with client("GRAFANA", auth=admin) as grafana, client("PAGE") as room:
+        screen = "screen", secrets["GATETWIN_SCREEN_TOKEN"]
+        with client("GRAFANA", auth=admin) as grafana, client("PAGE", auth=screen) as room:
             yield grafana, room
     finally:
         compose("logs", "--tail", "40")

@@ -49,7 +49,7 @@ def push(
     from services.grafana import push as pushing
     from services.grafana.dashboards import FLEET
 
-    url = _address("--url", url)
+    url = plain_address("--url", url)
     done = pushing.push(url, _site(config, influxdb_url, page_url, email), warn)
     if as_json:
         print_json(done)
@@ -89,15 +89,18 @@ def _site(
     settings = load_settings(config)
     influxdb = settings.influxdb
     if influxdb_url is not None:
-        influxdb = replace(influxdb, url=_address("--influxdb-url", influxdb_url))
+        url = plain_address("--influxdb-url", influxdb_url)
+        ca_file = influxdb.ca_file if urlsplit(url).scheme == "https" else None
+        influxdb = replace(influxdb, url=url, ca_file=ca_file)
     for email in emails or []:
         if not re.fullmatch(r"[\w.+'-]+@[\w.-]+", email):
             raise InputError(f"--email {email!r} is not one address. Give --email once for each.")
-    page_url = _address("--page-url", page_url or f"http://127.0.0.1:{settings.server.port}")
+    own = f"{'https' if settings.server.cert_file else 'http'}://127.0.0.1:{settings.server.port}"
+    page_url = plain_address("--page-url", page_url or own)
     return Site(influxdb, page_url, tuple(emails or ()))
 
 
-def _address(option: str, url: str) -> str:
+def plain_address(option: str, url: str) -> str:
     """The message leaves the address out, which may hold a password."""
     try:
         parts = urlsplit(url)

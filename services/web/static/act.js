@@ -2,6 +2,7 @@
 
 import * as api from "./api.js";
 import { h, say, show } from "./dom.js";
+import { userName } from "./entrance.js";
 import { recall, remember } from "./memory.js";
 import { mark } from "./parts.js";
 import { count } from "./words.js";
@@ -35,7 +36,8 @@ export function ask(action, alerts) {
   // A comment outlives a dialog that was closed by a slip of the hand.
   if (task?.key !== key) form.reset();
   task = { key, action, alerts };
-  by.value = recall("name") ?? by.value;
+  by.value = userName() ?? recall("name") ?? by.value;
+  by.readOnly = Boolean(userName());
   describe();
   refusal.hidden = true;
   shelving.hidden = until.disabled = action !== "shelve";
@@ -64,7 +66,7 @@ async function submit() {
   const own = task;
   const body = { by: by.value.trim(), comment: comment.value.trim() };
   if (own.action === "shelve") body.until = hours.value ? presetEnd() : `${until.value.slice(0, 16)}:00Z`;
-  if (body.by) remember("name", body.by);
+  if (body.by && !by.readOnly) remember("name", body.by);
   const done = [];
   let failure;
   try {

@@ -3,6 +3,7 @@
 import { ACTIONS, ask } from "./act.js";
 import * as api from "./api.js";
 import { h, show } from "./dom.js";
+import { may } from "./entrance.js";
 import { STANDINGS, look, mark } from "./parts.js";
 import { sentence } from "./units.js";
 import { ago, capital, utc } from "./words.js";
@@ -63,7 +64,7 @@ function row(alert, withGate, trail) {
     shelve: state === "active" || state === "acknowledged",
     unshelve: state === "shelved",
   };
-  const actions = Object.keys(ACTIONS).filter((action) => offered[action]);
+  const actions = Object.keys(ACTIONS).filter((action) => offered[action] && may("acknowledge"));
   const stateInWords = standing === "new" && state === "cleared" ? "Cleared unseen" : STANDINGS[standing];
   return h(
     `li.alert.${look(alert)}`,

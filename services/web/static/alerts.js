@@ -5,6 +5,7 @@ import { alertList } from "./alert-list.js";
 import * as api from "./api.js";
 import { alertFinding } from "./condition.js";
 import { choices, h, onChoice, show } from "./dom.js";
+import { may } from "./entrance.js";
 import { STANDINGS } from "./parts.js";
 import { capital, count, whole } from "./words.js";
 
@@ -82,7 +83,8 @@ export function alertsView(root, redraw) {
       list.update(shown);
 
       waiting = shown.filter(({ standing, unbooked }) => standing === "new" && !unbooked);
-      [all.hidden, more.hidden, empty.hidden] = [waiting.length < 2, shown.length === chosen.length, shown.length > 0];
+      all.hidden = waiting.length < 2 || !may("acknowledge");
+      [more.hidden, empty.hidden] = [shown.length === chosen.length, shown.length > 0];
       show(all, `Acknowledge these ${waiting.length}`);
       show(empty, nothing(fleet, wanted || severity.value));
       const doubted = fleet.gates.filter(({ doubts }) => doubts.length).length;

@@ -1,5 +1,7 @@
 // All that the page asks of the service.
 
+import { credentials } from "./entrance.js";
+
 const TIMEOUT_MS = 20_000;
 const POOLED_EVERY_MS = 30_000;
 const MOST_ALERTS = 10_000;
@@ -11,13 +13,17 @@ export const now = () => Date.now() + clockAheadMs;
 
 /** The service answered, and said no. */
 export class Refusal extends Error {}
+/** It does not show anything to this token, or without one. */
+export class Stranger extends Refusal {}
 
 async function ask(path, options) {
-  const response = await fetch(path, { ...options, signal: AbortSignal.timeout(TIMEOUT_MS) });
+  const headers = { ...options?.headers, ...credentials() };
+  const response = await fetch(path, { ...options, headers, signal: AbortSignal.timeout(TIMEOUT_MS) });
   const ahead = Date.parse(response.headers.get("date")) - Date.now();
   // The header is only good to a second or two.
   clockAheadMs = Math.abs(ahead) > 5000 ? ahead : 0;
   const body = await response.json();
+  if (response.status === 401) throw new Stranger(body.error);
   if (!response.ok) throw new Refusal(body.error ?? `The service answered ${response.status}.`);
   return body;
 }
@@ -27,6 +33,8 @@ async function ask(path, options) {
  * Only the gate named `whole` comes with its forecast and its gauges.
  */
 export async function fleet(whole) {
+  const me = await ask("api/me");
+  if (!me.may.includes("view")) throw new Stranger(`This is the token of ${me.name}, who may not view the gates.`);
   const failures = new Set();
   const tolerant = (path) =>
     ask(path).catch((error) => {
@@ -44,7 +52,7 @@ export async function fleet(whole) {
   ]);
   if (due) pooled = { summary, askedMs: performance.now() };
   const statuses = await Promise.all(briefs.map((brief) => (brief.gate === whole ? ask(ofGate(whole)) : brief)));
-  return { about, statuses, whole, records, pooled: pooled.summary, failures: [...failures] };
+  return { me, about, statuses, whole, records, pooled: pooled.summary, failures: [...failures] };
 }
 
 const ofGate = (gate) => `api/gates/${encodeURIComponent(gate)}`;

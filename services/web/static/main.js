@@ -5,6 +5,7 @@ import { alertsView } from "./alerts.js";
 import * as api from "./api.js";
 import { assessFleet } from "./condition.js";
 import { choices, h, onChoice, say, show } from "./dom.js";
+import * as entrance from "./entrance.js";
 import { gateView } from "./gate.js";
 import { mark } from "./parts.js";
 import * as units from "./units.js";
@@ -33,8 +34,10 @@ let deadlineMs = Date.now() + PATIENCE_MS;
 // Why the page is not live: a heading and its explanation.
 let outage = null;
 let announced;
+let signedOut = false;
 
 function navigate() {
+  entrance.takeFromAddress();
   view?.close?.();
   const gate = location.hash.match(/^#\/gates\/([\w-]+)$/)?.[1];
   if (gate) view = gateView(main, gate, draw);
@@ -50,14 +53,22 @@ async function refresh() {
   try {
     const fresh = await api.fleet(view.gate);
     if (own !== round) return;
-    [answer, heardMs, outage] = [fresh, api.now(), null];
+    [answer, heardMs, outage, signedOut] = [fresh, api.now(), null, false];
+    entrance.admit(fresh.me);
     draw();
     restMs = Math.min(Math.max(REFRESH_MS, REST_PER_WORK * (performance.now() - beganMs)), LONGEST_REST_MS);
     deadlineMs = Date.now() + restMs + PATIENCE_MS;
   } catch (error) {
     if (own !== round) return;
-    console.warn(error);
-    outage = error instanceof api.Refusal ? ["The service is in trouble.", error.message] : ["Connection lost."];
+    if (error instanceof api.Stranger) {
+      // Nothing stays on a wall screen that could pass for the present. It goes on asking.
+      [answer, heardMs, outage, signedOut] = [null, null, null, true];
+      [restMs, deadlineMs] = [LONGEST_REST_MS, Date.now() + LONGEST_REST_MS + PATIENCE_MS];
+      entrance.turnAway(error.message);
+    } else {
+      console.warn(error);
+      outage = error instanceof api.Refusal ? ["The service is in trouble.", error.message] : ["Connection lost."];
+    }
     draw();
   } finally {
     if (own === round) timer = setTimeout(refresh, restMs);
@@ -73,6 +84,7 @@ function watch() {
 function draw() {
   const fleet = answer && assessFleet(answer);
   const waiting = fleet?.alerts.filter(({ standing }) => standing === "new") ?? [];
+  document.body.classList.toggle("signed-out", signedOut);
   drawFrame(waiting);
   if (!fleet) return;
   view.update({ ...answer, ...fleet, heardMs, live: !outage });
@@ -98,9 +110,10 @@ function drawFrame(waiting) {
   show(trouble, problem && [h("b", problem[0]), ` ${problem.slice(1).join(" ")}`]);
   document.body.classList.toggle("lost", Boolean(outage));
   const prefix = problem ? `${problem[0].slice(0, -1)} · ` : waiting.length > 0 ? `(${waiting.length}) ` : "";
-  document.title = `${prefix}${view.title} · gatetwin`;
+  document.title = `${prefix}${signedOut ? "Sign in" : view.title} · gatetwin`;
   // A clock that ticks shows that the page itself has not frozen.
   if (outage) show(connection, heardMs ? `Not live · last heard ${ago(api.now() - heardMs)}` : "Not live");
+  else if (signedOut) show(connection, "Not signed in");
   else if (heardMs) show(connection, `Live · ${new Date(heardMs).toISOString().slice(11, 19)} UTC`);
 }
 
@@ -113,6 +126,7 @@ onActed((records) => {
   draw();
   refresh();
 });
+entrance.onEntered(refresh);
 onChoice(unitChoice, (name) => {
   units.choose(name);
   draw();

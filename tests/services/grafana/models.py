@@ -19,6 +19,7 @@ class InfluxOptions(Strict):
     http_mode: Literal["GET", "POST"]
     http_header_name1: Literal["Authorization"]
     tls_skip_verify: bool = False
+    own_authority: bool = field(default=False, name="tlsAuthWithCACert")
 
 
 class DataSource(Strict):
@@ -28,7 +29,7 @@ class DataSource(Strict):
     access: Literal["proxy"]
     url: Url
     json_data: InfluxOptions
-    secure_json_data: dict[Literal["httpHeaderValue1"], str] = {}
+    secure_json_data: dict[Literal["httpHeaderValue1", "tlsCACert"], str] = {}
     is_default: bool = False
     version: int = 0
 

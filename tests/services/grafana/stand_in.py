@@ -141,10 +141,12 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def stand_in():
+def stand_in(tls=None):
     with HTTPServer(("127.0.0.1", 0), _Handler) as server:
         server.grafana = grafana = Grafana()
-        grafana.url = f"http://127.0.0.1:{server.server_port}{PREFIX}"
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+        grafana.url = f"{'https' if tls else 'http'}://127.0.0.1:{server.server_port}{PREFIX}"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
             yield grafana

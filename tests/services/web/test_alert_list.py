@@ -6,8 +6,11 @@ import pytest
 from msgspec.structs import replace
 from playwright.sync_api import expect
 
+from schemas.settings.embedded import ServerSettings, UserSettings
+from services.web.app import build_app
+from services.web.users import digest_of
 from tests.services.web.chromium import refresh
-from tests.services.web.staged import alert, status
+from tests.services.web.staged import StagedFleet, alert, serving, status
 
 pytestmark = pytest.mark.browser
 
@@ -116,3 +119,45 @@ def test_alerts_are_filtered_by_state_severity_and_words(page, fleet, book):
     button(page, "Cleared").click()
     expect(page.locator(".alerts")).to_contain_text("All agree again.")
     expect(page.locator(".alerts button")).to_have_text(["History"])
+
+
+def test_signing_in_gives_each_user_their_rights_and_words_stay_text(page, book):
+    markup = "<img id=forged src=x>"
+    raised = alert("a", "gauge_fault", "warning", markup)
+    book.record([raised])
+    users = {
+        name: UserSettings(may=[right], token_sha256=digest_of(f"the-token-of-the-{name}"))
+        for name, right in {"screen": "view", "operator": "acknowledge"}.items()
+    }
+    fleet = StagedFleet(status("a", 50, alerts=[raised]))
+    with serving(build_app(fleet, None, book=book, server=ServerSettings(users=users))) as url:
+        page.goto(f"{url}#/alerts")
+        for token in ("é ☃", "the-token-of-the-operator"):
+            page.get_by_label("Token").fill(token)
+            button(page, "Sign in").click()
+            if token == "é ☃":
+                expect(page.locator("#sign-in")).to_contain_text("does not know the token")
+        button(page.locator(".alert"), "Acknowledge").click()
+        expect(page.get_by_label("Your name")).not_to_be_editable()
+        page.get_by_label("Comment").fill(f"{markup} seen")
+        button(page.locator("dialog"), "Acknowledge").click()
+        expect(page.locator(".alert")).to_contain_text("Acknowledged by operator")
+        button(page, "History").click()
+        expect(page.locator(".trail")).to_contain_text(f"{markup} seen")
+        expect(page.locator("#forged")).to_have_count(0)
+        button(page, "Sign out").click()
+        expect(page.get_by_label("Token")).to_be_visible()
+
+        # A wall screen signs in by its address, and stays so.
+        page.goto(f"{url}#token=the-token-of-the-screen")
+        expect(page).to_have_url(f"{url}#/")
+        page.goto(f"{url}#/alerts")
+        page.reload()
+        expect(page.locator("#user")).to_contain_text("screen · view only")
+        expect(page.locator(".alert button")).to_have_text(["History"])
+
+        # Once its token is withdrawn, nothing is left that could pass for the present.
+        page.route("**/api/me", lambda route: route.fulfill(status=401, json={"error": "Gone."}))
+        refresh(page)
+        expect(page.locator("main")).to_be_hidden()
+        expect(page.locator("#connection")).to_have_text("Not signed in")
