@@ -14,7 +14,7 @@ from schemas.errors import InputError
 from schemas.settings.fleet import KafkaSettings
 from services.fleet.connection import client_options
 from services.fleet.refusals import refusal
-from twin.times import DAY_MS, HOUR_MS
+from twin.times import DAY_MS, HOUR_MS, MINUTE_MS
 
 STATE_TABLE = "state"
 # For states and dead letters, which can outgrow Kafka's default of 1 MiB.
@@ -123,9 +123,11 @@ async def _create(
         "segment.bytes": str(2 * LARGEST_RECORD_BYTES),
         "segment.ms": str(HOUR_MS),
     }
+    # States are rewritten all the time, and old ones would soon outweigh the present ones.
+    eager = {"segment.ms": str(2 * MINUTE_MS), "min.cleanable.dirty.ratio": "0.1"}
     configs = {
         topics.dead_letters: kept | large,
-        topics.changelog: compacted | large,
+        topics.changelog: compacted | large | eager,
         topics.positions: compacted | large,
         topics.status: compacted | large,
         topics.alert_records: compacted,
