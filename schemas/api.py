@@ -67,9 +67,11 @@ class Identity(Struct, frozen=True, kw_only=True):
 class Receipt(ReadingCounts, frozen=True, kw_only=True):
     """The answer to a POST, given once all of it is on disk.
 
-    The counts add up to `readings`, so `held` is -1 when a reading held before is settled.
+    The counts and `waiting` add up to `readings`, so `held` is -1 when a held reading is settled.
     """
 
+    # Stored for a gate whose twin cannot run, and processed once it can.
+    waiting: int = 0
     readings: int
     events: int
     estimates: int

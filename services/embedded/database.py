@@ -15,7 +15,7 @@ from services.book import tables as book
 
 APPLICATION_ID = int.from_bytes(b"GTWN", "big")
 CONTROL_ROOM_ID = int.from_bytes(b"GTWC", "big")
-VERSION = 2
+VERSION = 3
 
 _OWNERS = {APPLICATION_ID: "`gatetwin serve`", CONTROL_ROOM_ID: "`gatetwin control-room`"}
 
@@ -45,6 +45,13 @@ CREATE TABLE notices (id INTEGER PRIMARY KEY, gate TEXT NOT NULL, body TEXT NOT 
 CREATE INDEX notices_of_gate ON notices (gate);
 """
 
+_SINCE_FORMAT_3 = (
+    # A halted gate's twin has not yet had the arrivals with ids above `after`.
+    "CREATE TABLE waiting (gate TEXT PRIMARY KEY, after INTEGER NOT NULL)",
+    # Readings whose place files took in a recomputation.
+    "CREATE TABLE replaced_arrivals AS SELECT * FROM arrivals WHERE 0",
+)
+
 ELSEWHERE = "Set `database` under [server] to another file."
 
 
@@ -69,7 +76,17 @@ def _add_book(connection: sqlite3.Connection) -> None:
     pages.enter(msgspec.json.decode(body, type=AlertChange) for (body,) in rows)
 
 
-EMBEDDED = Layout(APPLICATION_ID, VERSION, [*_TABLES.split(";"), *book.TABLES], {1: _add_book})
+def _add_waiting(connection: sqlite3.Connection) -> None:
+    for statement in _SINCE_FORMAT_3:
+        connection.execute(statement)
+
+
+EMBEDDED = Layout(
+    APPLICATION_ID,
+    VERSION,
+    [*_TABLES.split(";"), *book.TABLES, *_SINCE_FORMAT_3],
+    {1: _add_book, 2: _add_waiting},
+)
 
 
 @contextmanager
@@ -80,8 +97,8 @@ def open_database(path: Path, layout: Layout = EMBEDDED) -> Iterator[sqlite3.Con
     with ExitStack() as stack:
         try:
             connection = stack.enter_context(closing(_connect(path)))
-            _check(connection, path, layout)
-            stack.enter_context(closing(_claim(path)))
+            check_layout(connection, path, layout)
+            stack.enter_context(closing(claim(path)))
             _prepare(connection, layout)
         except msgspec.DecodeError as error:
             raise InputError(
@@ -118,7 +135,8 @@ def _connect(path: Path, timeout_s: float = 5.0) -> sqlite3.Connection:
     return sqlite3.connect(path, timeout_s, isolation_level=None, check_same_thread=False)
 
 
-def _claim(path: Path) -> sqlite3.Connection:
+def claim(path: Path) -> sqlite3.Connection:
+    """The file is this process's until the connection is closed."""
     # The lock is on a file of its own, so that the database stays open to readers and backups.
     # The operating system releases it however the process ends.
     lock = _connect(Path(f"{path.resolve()}-lock"), timeout_s=0.0)
@@ -139,7 +157,7 @@ def _is_empty(connection: sqlite3.Connection) -> bool:
     return connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0] == 0
 
 
-def _check(connection: sqlite3.Connection, path: Path, layout: Layout) -> None:
+def check_layout(connection: sqlite3.Connection, path: Path, layout: Layout) -> None:
     (application,) = connection.execute("PRAGMA application_id").fetchone()
     (version,) = connection.execute("PRAGMA user_version").fetchone()
     if application == version == 0 and _is_empty(connection):

@@ -2,46 +2,56 @@
 
 import sqlite3
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 from msgspec.structs import asdict, replace
 
 from schemas.api import Feed, GateStatus, Receipt
 from schemas.errors import InputError
-from schemas.messages import Estimate, Event, ReadingCounts, Silence
+from schemas.messages import Event, ReadingCounts, Silence
+from schemas.settings import GateSettings
 from schemas.state.gate import GateState
 from services.book.book import Book
 from services.decoding import decode_message, group_by_gate
+from services.embedded.gates import Gate, require_finite
 from services.embedded.store import Store
 from services.web.ports import Unavailable
-from twin.alerts.silence import SilenceTimer
+from twin.assessment import tell
 from twin.readings import Readings
-from twin.status import status_of
-from twin.step import Step, Twin, advance, start
+from twin.step import Step, Twin, advance
+from twin.times import to_ms
 
 Arrivals = Sequence[tuple[str, Readings | Event | Silence]]
 
+# A mended gate catches up for about this many readings before the others have their turn.
+_ROWS_IN_A_TURN = 5_000
+
 
 class Runtime:
-    """Work is done in the order it was handed in. Memory changes only after the disk has."""
+    """Work is done in the order it was handed in. Memory changes only after the disk has.
 
-    def __init__(self, store: Store, twins: Mapping[str, Twin], book: Book) -> None:
+    A gate whose twin cannot run is halted: what arrives for it is stored, and waits for `mend`.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        twins: Mapping[str, Twin],
+        book: Book,
+        gates: Mapping[str, GateSettings] | None = None,
+    ) -> None:
+        """`gates` may name more than `twins` has, and theirs are then loaded when they can be."""
         self._store = store
         self.book = book
-        self._twins = twins
-        self._states = {gate: self._restore(gate) for gate in twins}
-        self._statuses = {
-            gate: _status(self._twins[gate], state, store.latest_estimate(gate))
-            for gate, state in self._states.items()
-        }
-        self._feeds = dict.fromkeys(twins, Feed())
-        started_ms = book.clock()
-        self._timers = {
-            gate: SilenceTimer(gate, twins[gate].settings.alerts, started_ms, state.latest_ms)
-            for gate, state in self._states.items()
-        }
+        self.settings = gates or {name: twin.settings for name, twin in twins.items()}
+        self._gates = {name: Gate(name, own) for name, own in self.settings.items()}
+        for name, gate in self._gates.items():
+            gate.open(store, book.clock(), twins.get(name))
+        self._statuses = {name: gate.status() for name, gate in self._gates.items()}
+        self._feeds = dict.fromkeys(self._gates, Feed())
         self._thread = ThreadPoolExecutor(max_workers=1, thread_name_prefix="twins")
         # Why the latest write failed. None once one succeeds.
         self.failure: str | None = None
@@ -59,102 +69,180 @@ class Runtime:
         """Takes its turn behind the readings that wait, so that they are not taken for silence."""
         return self._thread.submit(lambda: self._take(self._silences(), {}))
 
+    def mend(self) -> Future[bool]:
+        """Tries the disk and the halted gates again. True if readings still wait their turn."""
+        return self._thread.submit(self._mend)
+
     def position(self, gate: str) -> bytes | None:
         return self._thread.submit(self._store.position, gate).result()
+
+    def twin(self, gate: str) -> Twin:
+        own = self._gates[gate]
+        if own.twin is None:
+            raise Unavailable(own.fault)
+        return own.twin
+
+    def is_halted(self, gate: str) -> bool:
+        return self._gates[gate].is_halted
 
     def report(self, gate: str, feed: Feed) -> None:
         self._feeds[gate] = feed
 
     def statuses(self) -> list[GateStatus]:
-        return [replace(status, feed=self._feeds[gate]) for gate, status in self._statuses.items()]
+        return [
+            replace(status, feed=self._gates[name].feed(self._feeds[name]))
+            for name, status in self._statuses.copy().items()
+        ]
+
+    def problems(self) -> list[str]:
+        faulty = [name for name, gate in self._gates.items() if gate.fault]
+        if not faulty:
+            return []
+        count = f"{len(faulty):,} of {len(self._gates):,} gates"
+        return [f"Not watched: {count}, such as {faulty[0]}. {self._gates[faulty[0]].fault}"]
 
     def close(self) -> None:
         """Finishes the work that is under way. What only waits was never acknowledged."""
         self._thread.shutdown(cancel_futures=True)
 
-    def _restore(self, gate: str) -> GateState:
-        twin = self._twins[gate]
-        try:
-            state = self._store.state(gate) or start(twin)
-        except InputError as error:
-            raise InputError(f"Gate {gate} in the database: {error}") from None
-        # A state that does not fit its twin is refused at once, and not at the first reading.
-        advance(twin, state, Readings.from_messages([]))
-        return state
-
     def _silences(self) -> Arrivals:
         now_ms = self.book.clock()
         return [
-            (gate, silence)
-            for gate, timer in self._timers.items()
-            if not self._feeds[gate].catching_up
-            and (silence := timer.check(self._states[gate], now_ms))
+            (name, silence)
+            for name, gate in self._gates.items()
+            if not self._feeds[name].catching_up and (silence := gate.silence(now_ms))
         ]
 
     def _take(self, arrivals: Arrivals, positions: Mapping[str, bytes]) -> Receipt:
-        for gate, _ in arrivals:
-            self._require_known(gate)
+        for name, _ in arrivals:
+            self._require_known(name)
         states: dict[str, GateState] = {}
-        steps: list[tuple[str, Step]] = []
-        for gate, arrival in arrivals:
-            step = advance(self._twins[gate], states.get(gate, self._states[gate]), arrival)
-            states[gate] = step.state
-            steps.append((gate, step))
-        self._write(arrivals, steps, states, positions)
+        failures: dict[str, Exception] = {}
+        # None for an arrival that has to wait.
+        steps: list[Step | None] = []
+        for name, arrival in arrivals:
+            gate, step = self._gates[name], None
+            if name not in failures and not gate.is_halted:
+                try:
+                    step = _advance(gate, states.get(name), arrival)
+                    states[name] = step.state
+                except InputError:
+                    raise
+                except Exception as error:
+                    failures[name] = error
+            steps.append(step)
+        if arrivals or positions:
+            self._write(arrivals, steps, states, positions)
 
-        changed = {
-            gate: _status(self._twins[gate], state, self._statuses[gate].estimate)
-            for gate, state in states.items()
-        }
         outcomes: Counter[str] = Counter()
-        for gate, state in states.items():
+        for name, state in states.items():
             outcomes.update(asdict(state.counts))
-            outcomes.subtract(asdict(self._states[gate].counts))
-        self._states.update(states)
-        # Replaced whole, so that a reader on another thread sees all of a message or none.
-        self._statuses = {**self._statuses, **changed}
+            outcomes.subtract(asdict(self._statuses[name].counts))
+        self._adopt(states)
+        done = [step for step in steps if step is not None]
+        rows = [len(one) if isinstance(one, Readings) else 0 for _, one in arrivals]
+        for (name, _), step in zip(arrivals, steps, strict=True):
+            self._gates[name].is_behind |= step is None
+        for name, failure in failures.items():
+            self._gates[name].halt(failure, self.book.clock())
         return Receipt(
             **asdict(ReadingCounts(**outcomes)),
-            readings=sum(len(one) for _, one in arrivals if isinstance(one, Readings)),
+            waiting=sum(count for count, step in zip(rows, steps, strict=True) if step is None),
+            readings=sum(rows),
             events=sum(isinstance(one, Event) for _, one in arrivals),
-            estimates=sum(len(step.estimates) for _, step in steps),
-            alerts=[alert for _, step in steps for alert in step.alerts],
-            notices=[notice for _, step in steps for notice in step.notices],
+            estimates=sum(len(step.estimates) for step in done),
+            alerts=[alert for step in done for alert in step.alerts],
+            notices=[notice for step in done for notice in step.notices],
         )
 
     def _write(
         self,
         arrivals: Arrivals,
-        steps: list[tuple[str, Step]],
+        steps: list[Step | None],
         states: Mapping[str, GateState],
         positions: Mapping[str, bytes],
     ) -> None:
-        if not arrivals and not positions:
-            return
+        with self._writing():
+            for (name, arrival), step in zip(arrivals, steps, strict=True):
+                if step is None:
+                    self._store.begin_waiting(name)
+                else:
+                    self._add(name, step)
+                # The arrivals can be posted again, which a silence cannot.
+                if not isinstance(arrival, Silence):
+                    self._store.add_arrival(name, arrival)
+            for name, state in states.items():
+                self._store.set_state(name, state)
+            for name, position in positions.items():
+                self._store.set_position(name, position)
+
+    def _mend(self) -> bool:
+        if self.failure is not None:
+            with self._reporting():
+                self._store.try_room()
+        for name, gate in self._gates.items():
+            if gate.is_due(self.book.clock()):
+                gate.open(self._store, self.book.clock())
+                self._statuses[name] = gate.status()
+            if gate.is_behind and gate.fault is None:
+                self._catch_up(gate)
+        return any(gate.is_behind and gate.fault is None for gate in self._gates.values())
+
+    def _catch_up(self, gate: Gate) -> None:
+        with self._reporting(clears=False):
+            after = self._store.waiting_after(gate.name)
+            waiting = [] if after is None else self._store.some(gate.name, after, _ROWS_IN_A_TURN)
+        steps: list[Step] = []
+        failure = None
+        for number, arrival in waiting:
+            try:
+                steps.append(_advance_late(gate, steps[-1].state if steps else None, arrival))
+            except Exception as error:
+                failure = error
+                break
+            after = number
+        with self._writing():
+            for step in steps:
+                self._add(gate.name, step)
+            if steps:
+                self._store.set_state(gate.name, steps[-1].state)
+            is_behind = self._store.go_on_waiting(gate.name, after)
+        self._adopt({gate.name: steps[-1].state} if steps else {})
+        if failure is not None:
+            gate.halt(failure, self.book.clock())
+        gate.is_behind = is_behind
+
+    def _add(self, name: str, step: Step) -> None:
+        self._store.add_results(name, step)
+        self._store.add_to_book(self.book, step.alerts)
+
+    def _adopt(self, states: Mapping[str, GateState]) -> None:
+        for name, state in states.items():
+            self._gates[name].state = state
+        # In one call, so that a reader on another thread sees all of a message or none.
+        self._statuses.update({name: self._gates[name].status() for name in states})
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        with self._reporting(), self._store.transaction():
+            yield
+
+    @contextmanager
+    def _reporting(self, *, clears: bool = True) -> Iterator[None]:
         try:
-            with self._store.transaction():
-                for gate, arrival in arrivals:
-                    # The arrivals can be posted again, which a silence cannot.
-                    if not isinstance(arrival, Silence):
-                        self._store.add_arrival(gate, arrival)
-                for gate, step in steps:
-                    self._store.add_results(gate, step)
-                    self._store.add_to_book(self.book, step.alerts)
-                for gate, state in states.items():
-                    self._store.set_state(gate, state)
-                for gate, position in positions.items():
-                    self._store.set_position(gate, position)
+            yield
         except sqlite3.DatabaseError as error:
             self.failure = (
                 f"The database cannot be written: {error}. New readings are not being kept. "
-                "Check its disk and permissions."
+                "Check its disk and permissions. The service goes on by itself once there is room."
             )
             raise Unavailable(self.failure) from error
-        self.failure = None
+        if clears:
+            self.failure = None
 
     def _require_known(self, gate: str) -> None:
-        if gate not in self._twins:
-            nearest = get_close_matches(gate, self._twins, n=1)
+        if gate not in self._gates:
+            nearest = get_close_matches(gate, self._gates, n=1)
             hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
             raise InputError(
                 f"Field `gate`: the settings have no gate {gate!r}.{hint} "
@@ -162,6 +250,20 @@ class Runtime:
             )
 
 
-def _status(twin: Twin, state: GateState, stored: Estimate | None) -> GateStatus:
-    """A state from a database of format 1 lacks its estimate, until the next one is made."""
-    return replace(status_of(twin, state), estimate=state.estimate or stored)
+def _advance(gate: Gate, state: GateState | None, arrival: Readings | Event | Silence) -> Step:
+    state = state or gate.state
+    assert gate.twin is not None and state is not None
+    return require_finite(advance(gate.twin, state, arrival))
+
+
+def _advance_late(gate: Gate, state: GateState | None, arrival: Readings | Event) -> Step:
+    """Whoever sent an event that waited is no longer there to be refused."""
+    try:
+        return _advance(gate, state, arrival)
+    except InputError as error:
+        state = state or gate.state
+        if not isinstance(arrival, Event) or gate.twin is None or state is None:
+            raise
+        step = Step(state)
+        tell(gate.twin, step, to_ms(arrival.time), f"An event was left out. {error}")
+        return step

@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from schemas.api import About
+from schemas.settings import GateSettings
 from schemas.settings.embedded import ServerSettings
 from schemas.settings.notifications import NotificationSettings
 from services.book.book import Book
@@ -16,7 +17,7 @@ from services.cli.console import announce
 from services.embedded.database import open_database
 from services.embedded.runtime import Runtime
 from services.embedded.store import Store
-from services.embedded.timers import keep_time
+from services.embedded.timers import keep_mending, keep_time
 from services.embedded.view import EmbeddedView
 from services.notify import notifying
 from services.web.app import build_app
@@ -37,8 +38,9 @@ def run_service(
     simulated: bool = False,
     story: Sequence[str] = (),
     notifications: NotificationSettings | None = None,
+    gates: Mapping[str, GateSettings] | None = None,
 ) -> None:
-    """Blocks until a signal."""
+    """Blocks until a signal. Those of `gates` that are not among the `twins` begin halted."""
     about = About(
         gatetwin=version("gatetwin"),
         simulated=simulated,
@@ -50,22 +52,24 @@ def run_service(
     with (
         open_database(database) as connection,
         closing(Book(database, longest_shelf_days=server.longest_shelf_days)) as book,
-        closing(Runtime(Store(connection), twins, book)) as runtime,
+        closing(Runtime(Store(connection), twins, book, gates)) as runtime,
         # Before anything can raise an alert, since a new route begins at the audit trail's end.
         notifying(notifications or NotificationSettings(), database, runtime.statuses) as notifier,
         _running(feeder, runtime, "Fetching readings"),
         _running(keep_time, runtime, "Watching for silent gates and ended shelvings"),
+        _running(keep_mending, runtime, "Trying the disk and halted gates again"),
     ):
         app = build_app(
             EmbeddedView(runtime, database, about, notifier.problems),
             runtime,
             book=book,
-            leaf=lambda gate: leaf_of(twins[gate]),
+            leaf=lambda gate: leaf_of(runtime.twin(gate)),
             server=server,
             dead=lambda: runtime.broken,
         )
-        gates = f"{len(twins)} {'simulated ' * simulated}gate{'s' * (len(twins) != 1)}"
-        announce(f"gatetwin shows {gates} at {url_of(listener, server)} (Ctrl-C stops it)")
+        count = len(runtime.settings)
+        shown = f"{count} {'simulated ' * simulated}gate{'s' * (count != 1)}"
+        announce(f"gatetwin shows {shown} at {url_of(listener, server)} (Ctrl-C stops it)")
         for line in story:
             announce(line)
         serve(app, listener, server)

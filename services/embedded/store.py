@@ -4,6 +4,7 @@ import sqlite3
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -15,6 +16,9 @@ from services.book.book import Book
 from twin.readings import Readings
 from twin.step import Step
 from twin.times import to_ms
+
+# More than a usual batch needs, so that a disk with a few bytes left does not pass for mended.
+_ROOM_BYTES = 2**20
 
 
 class Store:
@@ -65,6 +69,31 @@ class Store:
     def set_position(self, gate: str, position: bytes) -> None:
         self._connection.execute("REPLACE INTO file_positions VALUES (?, ?)", (gate, position))
 
+    def begin_waiting(self, gate: str) -> None:
+        """The gate's next arrival is one that its twin has not had, unless earlier ones wait."""
+        query = "INSERT OR IGNORE INTO waiting SELECT ?, ifnull(max(id), 0) FROM arrivals"
+        self._connection.execute(query, (gate,))
+
+    def go_on_waiting(self, gate: str, after: int | None) -> bool:
+        """Records that the twin has had the arrivals up to this id, and says if more wait."""
+        run = self._connection.execute
+        run("DELETE FROM waiting WHERE gate = ?", (gate,))
+        query = "INSERT INTO waiting SELECT gate, ?2 FROM arrivals WHERE gate = ?1 AND id > ?2"
+        return run(f"{query} LIMIT 1", (gate, after)).rowcount > 0
+
+    def waiting_after(self, gate: str) -> int | None:
+        return self._value("SELECT after FROM waiting WHERE gate = ?", gate)
+
+    def try_room(self) -> None:
+        """Raises unless the disk takes a write again. Outside a transaction."""
+        run = self._connection.execute
+        # Lets the log start over, in the space that it already has.
+        run("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+        try:
+            run("REPLACE INTO file_positions VALUES ('', zeroblob(?))", (_ROOM_BYTES,))
+        finally:
+            run("DELETE FROM file_positions WHERE gate = ''")
+
     def state(self, gate: str) -> GateState | None:
         stored = self._value("SELECT state FROM gates WHERE gate = ?", gate)
         return None if stored is None else decode_state(stored)
@@ -90,7 +119,17 @@ class Store:
             else:
                 yield number, _unpack(body, msgspec.json.decode(names, type=tuple[str, ...]))
 
-    def _value(self, query: str, gate: str) -> bytes | None:
+    def some(self, gate: str, after: int, rows: int) -> list[tuple[int, Readings | Event]]:
+        """The next arrivals, until they hold so many readings and events."""
+        found = []
+        for number, arrival in self.arrivals(gate, after):
+            found.append((number, arrival))
+            rows -= 1 if isinstance(arrival, Event) else len(arrival)
+            if rows <= 0:
+                break
+        return found
+
+    def _value(self, query: str, gate: str) -> Any:
         row = self._connection.execute(f"{query} LIMIT 1", (gate,)).fetchone()
         return None if row is None else row[0]
 

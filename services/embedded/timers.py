@@ -1,4 +1,4 @@
-"""What the passing of time does: shelvings run out, and gates fall silent."""
+"""What the passing of time does: shelvings run out, gates fall silent, and faults get mended."""
 
 import threading
 from concurrent.futures import Future
@@ -24,3 +24,12 @@ def keep_time(runtime: Runtime, stop: threading.Event, tick_s: float = TICK_S) -
             with suppress(Unavailable):
                 check.result()
         check = runtime.check_silence()
+
+
+def keep_mending(runtime: Runtime, stop: threading.Event, tick_s: float = TICK_S) -> None:
+    while not stop.is_set():
+        more = False
+        with suppress(Unavailable):
+            more = runtime.mend().result()
+        if not more:
+            stop.wait(tick_s)

@@ -32,7 +32,7 @@ class EmbeddedView:
         self._problems = problems
 
     def about(self) -> About:
-        return replace(self._about, problems=self._problems())
+        return replace(self._about, problems=[*self._runtime.problems(), *self._problems()])
 
     def gates(self) -> list[GateStatus]:
         return self._runtime.statuses()
@@ -49,15 +49,12 @@ class EmbeddedView:
         )
 
     def messages(self, gate: str, *, after: int, limit: int) -> MessagePage:
-        messages: list[Reading | Event] = []
-        last = after
         with open_for_reading(self._database) as connection:
-            for number, arrival in Store(connection).arrivals(gate, after):
-                last = number
-                messages += [arrival] if isinstance(arrival, Event) else arrival.to_messages(gate)
-                if len(messages) >= limit:
-                    break
-        return MessagePage(messages=messages, next=last)
+            found = Store(connection).some(gate, after, limit)
+        messages: list[Reading | Event] = []
+        for _, arrival in found:
+            messages += [arrival] if isinstance(arrival, Event) else arrival.to_messages(gate)
+        return MessagePage(messages=messages, next=found[-1][0] if found else after)
 
     def trend(self, gate: str, *, since_ms: int, until_ms: int, points: int) -> Trend:
         span = {"gate": gate, "since": since_ms, "until": until_ms}

@@ -45,8 +45,8 @@ def _is_laid_out(connection: sqlite3.Connection, path: Path) -> bool:
     application, version, tables = connection.execute(query).fetchone()
     if tables and application != APPLICATION_ID:
         raise InputError(f"{path}: this database belongs to {whose(application)}. {_REMEDY}")
-    # Format 2 only added tables, which are not read here.
-    if tables and version not in (1, VERSION):
+    # Formats 2 and 3 only added tables, which are not read here.
+    if tables and not 1 <= version <= VERSION:
         cause = f"the database has format {version}, not {VERSION}"
         raise InputError(f"{path}: {cause}. Use the version of gatetwin that wrote it.")
     return bool(tables)

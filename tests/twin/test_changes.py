@@ -113,7 +113,9 @@ def test_after_a_change_the_gate_is_as_a_twin_that_always_had_the_new_settings(n
     for estimate in after.estimates:
         assert estimate.gap_cm.p05 - 3 < GAP_CM < estimate.gap_cm.p95 + 3
     ours, theirs = after.estimates[-1], always.estimates[-1]
-    assert (ours.alerts, ours.excluded_gauges) == (theirs.alerts, [])
+    assert ours.excluded_gauges == []
+    # An open alert ends only beyond its deadband.
+    assert set(theirs.alerts) <= set(ours.alerts) <= {*theirs.alerts, *before.estimates[-1].alerts}
     assert ours.rul_years.p50 == pytest.approx(theirs.rul_years.p50, rel=0.2)
     assert ours.b_ratio.p50 == pytest.approx(theirs.b_ratio.p50, rel=0.2)
 

@@ -12,21 +12,27 @@ def register(app: typer.Typer) -> None:
 
 def demo(
     port: Annotated[int, typer.Option(min=0, max=65_535, help="0 takes any free port.")] = 8080,
+    host: Annotated[
+        str, typer.Option(help="Beyond loopback it needs GATETWIN_TOKEN.")
+    ] = "127.0.0.1",
 ) -> None:
     """Show the live page on six simulated gates. Needs no settings, and leaves nothing behind."""
     from tempfile import TemporaryDirectory
 
-    from schemas.settings.embedded import ServerSettings
-    from services.web.server import listen, until_stopped
+    from msgspec.structs import replace
 
+    from services.web.server import listen_as, until_stopped
+    from services.web.users import demo_server
+
+    server = demo_server(host)
     with (
         until_stopped(),
-        listen(ServerSettings().host, port) as listener,
+        listen_as(server, port) as listener,
         TemporaryDirectory(prefix="gatetwin-demo-") as folder,
     ):
         from services.embedded.demonstration import Demonstration, now_ms
         from services.embedded.service import run_service
 
-        server = ServerSettings(database=str(Path(folder) / "demo.sqlite"))
+        server = replace(server, database=str(Path(folder) / "demo.sqlite"))
         fleet = Demonstration(now_ms())
         run_service(listener, server, fleet.twins, fleet.run, simulated=True, story=fleet.story)

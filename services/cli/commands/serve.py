@@ -28,10 +28,10 @@ def serve(
     with until_stopped():
         from msgspec.structs import replace
 
+        from services.embedded.gates import load_twins
         from services.embedded.service import run_service
         from services.embedded.watcher import Watcher
         from services.settings import load_settings
-        from services.twins import load_twin
 
         settings = load_settings(config)
         if not settings.gates:
@@ -40,7 +40,11 @@ def serve(
             )
         server = replace(settings.server, host=host or settings.server.host)
         with listen_as(server, port) as listener:
-            twins = {gate: load_twin(gate, own) for gate, own in settings.gates.items()}
             run_service(
-                listener, server, twins, Watcher(twins).run, notifications=settings.notifications
+                listener,
+                server,
+                load_twins(settings.gates),
+                Watcher(settings.gates).run,
+                notifications=settings.notifications,
+                gates=settings.gates,
             )
