@@ -10,15 +10,27 @@ from itertools import groupby
 import msgspec
 
 from schemas.errors import InputError
+from schemas.limits import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    MAX_CELLS,
+    MAX_EVENTS,
+    MAX_GAUGES,
+    MAX_MESSAGE_BYTES,
+    MAX_NAME_CHARACTERS,
+    MAX_NOTE_CHARACTERS,
+    MAX_READINGS,
+)
 from schemas.messages import Event, Reading
+from services.nesting import check_depth, check_nesting, outer_items, skeleton_of
+from services.text import shortened
 from twin.readings import Readings
 
-MAX_MESSAGE_BYTES = 32 * 2**20
-MAX_GAUGES = 2_000
-# Readings become a dense table of rows by gauges, which a small sparse message could blow up.
-MAX_CELLS = 5_000_000
-FIRST_YEAR, LAST_YEAR = 1900, 2999
+# Whatever so few bytes hold, decoding them is cheap.
+_SMALL_BYTES = 1 << 20
+_FLAT = "Send a reading, an event or a flat list of them."
 
+_READINGS = msgspec.json.Decoder(Reading | list[Reading])
 _ITEMS = msgspec.json.Decoder(list[msgspec.Raw])
 _ONE = msgspec.json.Decoder(msgspec.Raw)
 _FIELDS = msgspec.json.Decoder(dict[str, msgspec.Raw])
@@ -42,23 +54,22 @@ def decode_message(raw: bytes) -> list[Reading | Event]:
             "Send it in parts."
         )
     text = raw.removeprefix(codecs.BOM_UTF8)
-    if not text.strip():
-        raise InputError("The message is empty. Send a reading, an event or a list of them.")
-    listed = text.lstrip().startswith(b"[")
+    if len(text) > _SMALL_BYTES:
+        _check_outline(text)
+    items: list[Reading | Event]
     try:
-        parts = _ITEMS.decode(text) if listed else [_ONE.decode(text)]
-        items = [
-            _decode_item(part, f"Item {number} of {len(parts)}" if listed else "The message")
-            for number, part in enumerate(parts, start=1)
-        ]
-    except RecursionError:
-        raise InputError(
-            "The message is nested too deeply. Send a reading, an event or a flat list of them."
-        ) from None
-    except UnicodeDecodeError:
-        raise InputError("The message is not UTF-8 text. Send JSON in UTF-8.") from None
-    except msgspec.DecodeError as error:
-        raise InputError(_why_not_json(text, str(error))) from None
+        found = _READINGS.decode(text)
+    except (ValueError, msgspec.DecodeError, RecursionError):
+        items = _decode_each(text)
+    else:
+        items = found if isinstance(found, list) else [found]
+    for number, item in enumerate(items, start=1):
+        if not FIRST_YEAR <= item.time.year <= LAST_YEAR:
+            place = f"Item {number} of {len(items)}" if _is_list(text) else "The message"
+            raise InputError(
+                f"{place}, field `time`: the year {item.time.year} is not between {FIRST_YEAR} "
+                f"and {LAST_YEAR}. Check the sender's clock."
+            )
     _check_size(items)
     return items
 
@@ -78,18 +89,59 @@ def group_by_gate(items: Iterable[Reading | Event]) -> list[tuple[str, Readings 
     return runs
 
 
-def _decode_item(part: msgspec.Raw, place: str) -> Reading | Event:
-    item: Reading | Event
-    try:
-        item = _READING.decode(part)
-    except msgspec.ValidationError as error:
-        item = _decode_event(part, place, why_no_reading=str(error))
-    if not FIRST_YEAR <= item.time.year <= LAST_YEAR:
+def _is_list(text: bytes) -> bool:
+    return text.lstrip().startswith(b"[")
+
+
+def _check_outline(text: bytes) -> None:
+    """Decoded, a few bytes of JSON take twenty times the memory."""
+    skeleton = skeleton_of(text)
+    check_depth("The message", skeleton, _FLAT)
+    if _is_list(text) and (count := outer_items(skeleton)) > MAX_READINGS:
         raise InputError(
-            f"{place}, field `time`: the year {item.time.year} is not between {FIRST_YEAR} and "
-            f"{LAST_YEAR}. Check the sender's clock."
+            f"The message has {count:,} items, and the limit is {MAX_READINGS:,}. Send it in parts."
         )
-    return item
+    if b"," * MAX_GAUGES in skeleton:
+        raise InputError(
+            f"The message lists more than {MAX_GAUGES:,} values in one place, which is the limit "
+            f"for the gauges of a reading. {_FLAT}"
+        )
+
+
+def _decode_each(text: bytes) -> list[Reading | Event]:
+    """The slow way, which also takes events, and can say which item is at fault."""
+    if not text.strip():
+        raise InputError("The message is empty. Send a reading, an event or a list of them.")
+    check_nesting("The message", text, _FLAT)
+    listed = _is_list(text)
+    try:
+        parts = _ITEMS.decode(text) if listed else [_ONE.decode(text)]
+        return [
+            _decode_item(part, f"Item {number} of {len(parts)}" if listed else "The message")
+            for number, part in enumerate(parts, start=1)
+        ]
+    except UnicodeDecodeError:
+        raise InputError("The message is not UTF-8 text. Send JSON in UTF-8.") from None
+    except msgspec.DecodeError as error:
+        raise InputError(_why_not_json(text, str(error))) from None
+
+
+def _decode_item(part: msgspec.Raw, place: str) -> Reading | Event:
+    try:
+        return _READING.decode(part)
+    except msgspec.ValidationError as error:
+        event = _decode_event(part, place, why_no_reading=str(error))
+    check_words(event, place)
+    return event
+
+
+def check_words(event: Event, place: str) -> None:
+    for field, limit in (("note", MAX_NOTE_CHARACTERS), ("gauge", MAX_NAME_CHARACTERS)):
+        if len(text := getattr(event, field) or "") > limit:
+            raise InputError(
+                f"{place}, field `{field}`: {len(text):,} characters, and the limit is {limit:,}. "
+                "Shorten it."
+            )
 
 
 def _decode_event(part: msgspec.Raw, place: str, why_no_reading: str) -> Event:
@@ -112,7 +164,7 @@ def _explain(
 ) -> str:
     cause, _, path = error.partition(" - at `$.")
     field = path.removesuffix("`")
-    if field == "strain[...]":
+    if field == "strain[...]" and "strain" in fields:
         field = f"strain.{_first_bad_gauge(fields['strain'])}"
     remedy = next((remedy for sign, remedy in _REMEDIES.items() if sign in cause), "")
     if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", cause, re.DOTALL):
@@ -125,7 +177,8 @@ def _explain(
 
 
 def _first_bad_gauge(strain: msgspec.Raw) -> str:
-    for gauge, value in _FIELDS.decode(strain).items():
+    # Of a field that is given twice, this is the last, which may be anything.
+    for gauge, value in _FIELDS.decode(strain).items() if bytes(strain)[:1] == b"{" else ():
         try:
             _STRAIN.decode(value)
         except msgspec.ValidationError:
@@ -151,7 +204,17 @@ def _check_size(items: list[Reading | Event]) -> None:
         if isinstance(item, Reading):
             gauges[item.gate].update(item.strain)
             rows[item.gate] += 1
+    if (events := len(items) - rows.total()) > MAX_EVENTS:
+        raise InputError(
+            f"The message has {events:,} events, and the limit is {MAX_EVENTS:,}. Send it in parts."
+        )
     for gate, names in gauges.items():
+        if "" in names or len(max(names, key=len, default="")) > MAX_NAME_CHARACTERS:
+            name = "" if "" in names else shortened(max(names, key=len))
+            raise InputError(
+                f'Gate {gate}, field `strain`: "{name}" is no name of a gauge, for which the '
+                f"limit is 1 to {MAX_NAME_CHARACTERS} characters. Use the surrogate's names."
+            )
         if len(names) > MAX_GAUGES:
             raise InputError(
                 f"Gate {gate}, field `strain`: {len(names):,} different gauges, and the limit is "

@@ -1,5 +1,6 @@
 """Files of events, one JSON object a line, and their place among a gate's readings."""
 
+import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -8,6 +9,7 @@ import msgspec
 import numpy as np
 
 from schemas.errors import InputError
+from schemas.limits import MAX_EVENT_FILE_BYTES
 from schemas.messages import Event
 from services.decoding import decode_message
 from twin.events import check_event
@@ -17,7 +19,7 @@ from twin.times import to_ms
 
 
 def append_event(path: Path, event: Event) -> None:
-    existing = path.read_bytes() if path.exists() else b""
+    existing = _content(path) if path.exists() else b""
     # Refuse a file that holds anything else, such as a logger file named by mistake.
     _decode_lines(path, existing)
     with path.open("ab") as file:
@@ -27,7 +29,7 @@ def append_event(path: Path, event: Event) -> None:
 
 def read_events(path: Path, gate: str) -> list[Event]:
     """This gate's events, oldest first."""
-    events = [event for event in _decode_lines(path, path.read_bytes()) if event.gate == gate]
+    events = [event for event in _decode_lines(path, _content(path)) if event.gate == gate]
     return sorted(events, key=lambda event: event.time)
 
 
@@ -60,14 +62,27 @@ def interleave(batches: Iterable[Readings], events: list[Event]) -> Iterator[Rea
     yield from waiting
 
 
+def _content(path: Path) -> bytes:
+    with path.open("rb") as file:
+        raw = file.read(MAX_EVENT_FILE_BYTES + 1)
+    if len(raw) > MAX_EVENT_FILE_BYTES:
+        raise InputError(
+            f"{path} has more than {MAX_EVENT_FILE_BYTES:,} bytes, which is the limit for a file "
+            "of events. Check that it is one, and give each gate its own."
+        )
+    return raw
+
+
 def _decode_lines(path: Path, raw: bytes) -> list[Event]:
     events = []
-    for number, line in enumerate(raw.splitlines(), start=1):
+    for line in re.finditer(rb"\S[^\r\n]*", raw):
         try:
-            items = decode_message(line) if line.strip() else []
+            items = decode_message(line[0])
             if not all(isinstance(item, Event) for item in items):
                 raise InputError("It is a reading, not an event.")
         except InputError as error:
+            before = raw[: line.start()]
+            number = 1 + before.count(b"\n") + before.count(b"\r") - before.count(b"\r\n")
             raise InputError(
                 f"{path}, line {number}: {error} A file of events has one on each line, in "
                 "UTF-8, as `gatetwin event --to FILE` writes it."

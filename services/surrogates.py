@@ -4,17 +4,21 @@ import os
 import uuid
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from functools import lru_cache
 from importlib import resources
 from io import BytesIO
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 import msgspec
 import numpy as np
 
 from schemas.errors import InputError
 from schemas.surrogate import FORMAT, VERSION, Header, Stamp, TrainingReport
+from services.files.arrays import check_shape, check_unpacked, read_archive, read_array
 from twin.surrogate.model import Fit, Surrogate
 
 _REMEDY = "Make one with `gatetwin surrogate train RUNS.csv -o MODEL.npz`."
@@ -26,10 +30,17 @@ _DAMAGE = (
     EOFError,
     KeyError,
     OSError,
+    OverflowError,
     RuntimeError,
     ValueError,
     msgspec.MsgspecError,
 )
+
+
+# A file, and its edition.
+_Key = tuple[Path, tuple[int, int, int]]
+# A large fleet has more surrogates than the cache of files holds.
+_in_use: WeakValueDictionary[_Key, Surrogate] = WeakValueDictionary()
 
 
 @dataclass(frozen=True)
@@ -40,15 +51,31 @@ class StoredSurrogate:
 
 def load_surrogate(path: str | Path | None) -> Surrogate:
     """None gives the built-in reference leaf. Gates with the same file share one surrogate."""
-    return load_stored(path).surrogate
+    if path is None:
+        return _reference_leaf().surrogate
+    with _reading(path):
+        key = _key(path)
+        if (surrogate := _in_use.get(key)) is None:
+            surrogate = _in_use[key] = _file(*key).surrogate
+        return surrogate
 
 
 def load_stored(path: str | Path | None) -> StoredSurrogate:
     if path is None:
         return _reference_leaf()
+    with _reading(path):
+        return _file(*_key(path))
+
+
+def _key(path: str | Path) -> _Key:
+    status = os.stat(path)
+    return Path(path).resolve(), (status.st_ino, status.st_mtime_ns, status.st_size)
+
+
+@contextmanager
+def _reading(path: str | Path) -> Iterator[None]:
     try:
-        status = os.stat(path)
-        return _file(Path(path).resolve(), (status.st_ino, status.st_mtime_ns, status.st_size))
+        yield
     except OSError as error:
         raise InputError(
             f"{path}: cannot read the surrogate: {error.strerror}. Check the path. {_REMEDY}"
@@ -108,7 +135,7 @@ def _reference_leaf() -> StoredSurrogate:
 
 @lru_cache(maxsize=64)
 def _file(path: Path, _edition: tuple[int, int, int]) -> StoredSurrogate:
-    return _decode(path.read_bytes(), str(path))
+    return _decode(read_archive(path), str(path))
 
 
 def _decode(content: bytes, name: str) -> StoredSurrogate:
@@ -120,7 +147,8 @@ def _decode(content: bytes, name: str) -> StoredSurrogate:
         with zipfile.ZipFile(BytesIO(content)) as archive:
             if "header.npy" not in archive.namelist():
                 raise foreign
-            encoded = _array(archive, "header").tobytes()
+            check_unpacked(archive, name)
+            encoded = read_array(archive, "header").tobytes()
             stamp = msgspec.json.decode(encoded, type=Stamp)
             if stamp.format != FORMAT:
                 raise foreign
@@ -130,16 +158,17 @@ def _decode(content: bytes, name: str) -> StoredSurrogate:
                     f"reads version {VERSION}. Upgrade gatetwin, or train the surrogate again."
                 )
             header = msgspec.json.decode(encoded, type=Header)
-            fit = Fit(**{field.name: _array(archive, field.name) for field in fields(Fit)})
+            fit = Fit(**{field.name: read_array(archive, field.name) for field in fields(Fit)})
     except InputError:
         raise
     except _DAMAGE:
         raise damaged from None
-    if not fit.is_consistent(len(header.gauges)):
-        raise damaged
-    return StoredSurrogate(Surrogate(fit, header.gauges, header.gap_resolution_cm), header.report)
-
-
-def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
-    # Read whole, so that the checksum is verified before NumPy trusts a byte of it.
-    return np.lib.format.read_array(BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
+    check_shape(name, header.gauges, fit.gap_cm.size, fit.component_errors.size)
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            if not fit.is_consistent(len(header.gauges)):
+                raise damaged
+            surrogate = Surrogate(fit, header.gauges, header.gap_resolution_cm)
+    except (ValueError, ArithmeticError):
+        raise damaged from None
+    return StoredSurrogate(surrogate, header.report)

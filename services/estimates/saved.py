@@ -1,6 +1,5 @@
 """Estimates from files that `gatetwin replay --json` wrote."""
 
-import codecs
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -10,8 +9,10 @@ import msgspec
 from msgspec.structs import astuple
 
 from schemas.errors import InputError
+from schemas.limits import FIRST_YEAR, LAST_YEAR
 from schemas.messages import RATINGS, Estimate
 from services.estimates.record import GateRecord, Point, point_of, thinned
+from services.json_lines import json_lines
 
 _REMEDY = "Give a file as `gatetwin replay --json` writes it, with one estimate a line."
 
@@ -33,23 +34,18 @@ def from_saved(paths: Sequence[Path]) -> dict[str, GateRecord]:
 
 def _estimates(path: Path) -> Iterator[Estimate]:
     decoder = msgspec.json.Decoder(Estimate)
-    with path.open("rb") as raw:
-        # Windows PowerShell's `>` writes UTF-16.
-        wide = raw.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-        lines = codecs.iterdecode(raw, "utf-16" if wide else "utf-8-sig", "replace")
-        for number, line in enumerate("".join(lines).split("\n") if wide else lines, start=1):
-            if not line.strip():
-                continue
-            try:
-                estimate = decoder.decode(line)
-                _check(estimate)
-            except (msgspec.DecodeError, ValueError) as error:
-                cause = f"not an estimate ({error})"
-                raise InputError(f"{path}, line {number}: {cause}. {_REMEDY}") from None
-            yield estimate
+    for place, line in json_lines(path, _REMEDY):
+        try:
+            estimate = decoder.decode(line)
+            _check(estimate)
+        except (msgspec.DecodeError, ValueError) as error:
+            raise InputError(f"{place}: not an estimate ({str(error)[:200]}). {_REMEDY}") from None
+        yield estimate
 
 
 def _check(estimate: Estimate) -> None:
+    if not FIRST_YEAR <= estimate.time.year <= LAST_YEAR:
+        raise ValueError(f"the year is not between {FIRST_YEAR} and {LAST_YEAR}")
     chances = list(estimate.rating.values())
     if estimate.rating.keys() != set(RATINGS):
         raise ValueError(f"`rating` needs {', '.join(RATINGS)}")

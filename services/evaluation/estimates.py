@@ -8,7 +8,9 @@ import msgspec
 from msgspec import Struct
 
 from schemas.errors import InputError
+from schemas.limits import FIRST_YEAR, LAST_YEAR
 from schemas.messages import Instant
+from services.json_lines import json_lines
 from twin.evaluation.predictions import Predictions, Row
 from twin.times import to_ms
 
@@ -37,6 +39,8 @@ class _Line(Struct):
     rul_years: _Quantiles | float | None = None
 
     def __post_init__(self) -> None:
+        if not FIRST_YEAR <= self.time.year <= LAST_YEAR:
+            raise ValueError(f"its year is not between {FIRST_YEAR} and {LAST_YEAR}")
         if self.gap_cm is None and self.rul_years is None:
             raise ValueError("it has neither `gap_cm` nor `rul_years`")
 
@@ -45,30 +49,21 @@ def read_estimates(path: Path, unnamed: str | None) -> dict[str, Predictions]:
     """By gate. Lines that name none belong to `unnamed`. Of two at one time the later counts."""
     decoder = msgspec.json.Decoder(_Line)
     rows: dict[str, dict[int, Row]] = defaultdict(dict)
-    with path.open(encoding=_encoding(path), errors="replace") as lines:
-        for number, text in enumerate(lines, start=1):
-            if not text.strip():
-                continue
-            try:
-                line = decoder.decode(text)
-            except msgspec.DecodeError as error:
-                raise InputError(f"{path}, line {number}: {error}. {_SHAPE}") from None
-            if (gate := line.gate or unnamed) is None:
-                raise InputError(
-                    f"{path}, line {number}: the estimate names no gate, and the truth has "
-                    'several. Add "gate" to each line, or choose one with --gate.'
-                )
-            time_ms = to_ms(line.time)
-            rows[gate][time_ms] = (time_ms, *_three(line.gap_cm), *_three(line.rul_years))
+    for place, text in json_lines(path, _SHAPE):
+        try:
+            line = decoder.decode(text)
+        except msgspec.DecodeError as error:
+            raise InputError(f"{place}: {error}. {_SHAPE}") from None
+        if (gate := line.gate or unnamed) is None:
+            raise InputError(
+                f"{place}: the estimate names no gate, and the truth has several. "
+                'Add "gate" to each line, or choose one with --gate.'
+            )
+        time_ms = to_ms(line.time)
+        rows[gate][time_ms] = (time_ms, *_three(line.gap_cm), *_three(line.rul_years))
     if not rows:
         raise InputError(f"{path} is empty. {_SHAPE}")
     return {gate: Predictions.of(own.values()) for gate, own in rows.items()}
-
-
-def _encoding(path: Path) -> str:
-    # Windows PowerShell redirects into UTF-16.
-    with path.open("rb") as file:
-        return "utf-16" if file.read(2) in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
 
 
 def _three(value: _Quantiles | float | None) -> Row:

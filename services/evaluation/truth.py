@@ -9,14 +9,17 @@ import numpy as np
 from msgspec.structs import replace
 
 from schemas.errors import InputError
+from schemas.limits import MAX_TABLE_ROWS
 from schemas.settings import GateSettings
 from services.files.block import Block, Remarks, Warn
+from services.files.bounds import check_count
 from services.files.clock import Clock, Habits
 from services.files.converter import logged_times_ms
 from services.files.names import find_columns, nearest
 from services.files.table import open_table
 from services.files.units import declared_unit, unit_named
 from services.files.wallclock import Pace
+from services.text import from_cell
 from twin.arrays import Floats, Ints
 from twin.times import from_ms
 
@@ -49,7 +52,10 @@ def read_truth(
         settings = replace(settings, timezone=gates[only].timezone)
     clock = Clock(settings, Habits(), table.unheard_blocks)
     rows = defaultdict(list)
+    count = 0
     for block in table.blocks():
+        count += len(block)
+        check_count(path, count, MAX_TABLE_ROWS, "rows", "Keep fewer times, or fewer gates.")
         for row in _rows(block, clock, only or UNNAMED_GATE):
             rows[row.gate].append(row)
     if not rows:
@@ -76,7 +82,7 @@ def _rows(block: Block, clock: Clock, unnamed: str) -> Iterator[_Row]:
     column = _column(block, "gate")
     gates = [unnamed] * len(block) if column is None else block.texts(column)
     for row in np.flatnonzero(np.isfinite(time_ms)).tolist():
-        place, gate = block.place(row), gates[row].strip()
+        place, gate = block.place(row), from_cell(gates[row].strip())
         if np.isnan(gap_cm[row]):
             block.remarks.add("rows have no gap", f"{place} was skipped: it has no gap.")
         elif not gate:

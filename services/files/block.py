@@ -13,12 +13,14 @@ from msgspec import Struct
 from schemas.errors import InputError
 from schemas.settings import GateSettings
 from services.files.cells import MISSING_CODES, AmbiguousNumberError, parse_number
+from services.files.columns import Columns
 from twin.arrays import Floats, Ints
 
 Warn = Callable[[str], None]
 
 _REMARKS_OF_A_KIND = 3
 _FEWEST_TO_REFUSE = 3
+_LEAST_CODE = min(map(abs, MISSING_CODES))
 
 
 def ignore(message: str) -> None:
@@ -104,10 +106,16 @@ class Block:
         self.blank_codes(values)
         return values.T
 
+    def holds_numbers(self, column: int) -> bool:
+        """Whether it is known without a look at the cells, whose text would have to be read."""
+        return isinstance(self.columns, Columns) and column in self.columns.numbers
+
     def parse(self, column: int) -> tuple[Floats, dict[int, str]]:
         """A column's numbers, fault codes and all, and its other cells by row."""
-        cells = self.columns[column]
-        if (values := self._parse_at_once(cells)) is not None:
+        if self.holds_numbers(column):
+            assert isinstance(self.columns, Columns)
+            return self.columns.numbers[column].to_numpy(zero_copy_only=False), {}
+        if (values := self._parse_at_once(self.columns[column])) is not None:
             return values, {}
         texts = self.texts(column)
         meanings: dict[str, float | None] = {
@@ -120,13 +128,13 @@ class Block:
         return np.array([meanings[text] for text in texts], dtype=np.float64), unreadable
 
     def blank_codes(self, values: Floats) -> None:
-        sizes = np.abs(values)
-        large = sizes >= min(map(abs, MISSING_CODES))
+        large = (values >= _LEAST_CODE) | (values <= -_LEAST_CODE)
         if large.any():
             # Single precision, in which a logger may have held the code.
+            found = values[large]
             with np.errstate(over="ignore"):
-                coded = np.isin(values[large].astype(np.float32), np.array(MISSING_CODES, "f4"))
-            values[large] = np.where(coded | (sizes[large] > 1e30), np.nan, values[large])
+                coded = np.isin(found.astype(np.float32), np.array(MISSING_CODES, "f4"))
+            values[large] = np.where(coded | (np.abs(found) > 1e30), np.nan, found)
         for code in self.conventions.missing:
             number = parse_number(code, ".") if isinstance(code, str) else code
             if number is not None:

@@ -5,6 +5,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from schemas.limits import MAX_VALUE_CHARACTERS
+
 # Out-of-range and fault codes of Campbell, Geokon and other loggers.
 _CODES = (6999, 7999, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 999999.9, 2**31 - 1, 2**31)
 MISSING_CODES = (*_CODES, *(-code for code in _CODES))
@@ -15,6 +17,8 @@ _MISSING = re.compile(
 )
 _DASHES = str.maketrans("−‒–—’", "----'")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
+# Most cells, which need none of the other rules.
+_SIMPLE = re.compile(r"-?\d{1,15}(?:\.(?!\d{3}$)\d{1,20})?", re.ASCII)
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _DATE = re.compile(
@@ -37,9 +41,13 @@ def tidy(cell: str) -> str:
 
 def parse_number(cell: str, decimal: str | None) -> float | None:
     """NaN if the cell says that its value is missing, and None if it is not a number."""
+    if _SIMPLE.fullmatch(cell):
+        return float(cell)
     text = tidy(cell).removeprefix("'")
     if _MISSING.fullmatch(text):
         return math.nan
+    if len(text) > MAX_VALUE_CHARACTERS:
+        return None
     if text[0] + text[-1] == "()":
         text = "-" + text[1:-1]
     elif text[-1] == "-":
@@ -61,7 +69,8 @@ def is_number(cell: str) -> bool:
 
 
 def is_date(cell: str) -> bool:
-    return _DATE.fullmatch(tidy(cell)) is not None
+    text = tidy(cell)
+    return len(text) <= MAX_VALUE_CHARACTERS and _DATE.fullmatch(text) is not None
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
@@ -69,7 +78,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     votes = {".": 0, ",": 0}
     for cell in cells:
         text = tidy(cell).strip("()-")
-        mark = max(votes, key=text.rfind)
+        mark = "," if text.rfind(",") > text.rfind(".") else "."
         if text.count(mark) == 1 and not _EITHER_WAY.fullmatch(text) and is_number(text):
             votes[mark] += 1
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None

@@ -64,7 +64,7 @@ class Converter:
             block, mapping, values, self._wanted.load_ranges
         ):
             self._learnt.confirmed_line = line
-        dated = np.isfinite(time_ms)
+        dated: Flags | slice = slice(None) if (known := np.isfinite(time_ms)).all() else known
         return Rows(time_ms[dated].astype(np.int64), in_utc[dated], values[dated])
 
     def times_ms(self, time_ms: Ints, in_utc: Flags, remarks: Remarks) -> Ints:
@@ -80,7 +80,8 @@ class Converter:
                 "differ, and only the first counts. If a spreadsheet dropped the seconds, save "
                 "the file with them.",
             )
-        return Readings(time_ms, values[:, :4], values[:, 4:], tuple(self._wanted.gauges))
+        loads, strain_ue = np.ascontiguousarray(values[:, :4]), np.ascontiguousarray(values[:, 4:])
+        return Readings(time_ms, loads, strain_ue, tuple(self._wanted.gauges))
 
     def mapping(self, block: Block) -> Mapping:
         if self._mapped is None or self._mapped[0] != block.header:

@@ -1,5 +1,6 @@
 """What is understood of logger files, column by column, without a surrogate."""
 
+from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
@@ -11,6 +12,7 @@ from msgspec import Struct
 
 from schemas.settings import GateSettings
 from services.files.block import Block, Remarks, Warn
+from services.files.bounds import check_width
 from services.files.clock import Clock, Habits
 from services.files.converter import logged_times_ms
 from services.files.readings import open_tables
@@ -71,9 +73,11 @@ class _Tally:
         self._stride = 1
 
     def add(self, block: Block, column: int, new: Flags) -> None:
-        cells = block.columns[column]
-        if self.is_time or pa.types.is_temporal(cells.type):
-            self.words += int(cells.is_valid().to_numpy(zero_copy_only=False)[new].sum())
+        if self.is_time or (
+            not block.holds_numbers(column) and pa.types.is_temporal(block.columns[column].type)
+        ):
+            filled = block.columns[column].is_valid().to_numpy(zero_copy_only=False)
+            self.words += int(filled[new].sum())
             return
         values, words = block.parse(column)
         values = values.copy()
@@ -132,6 +136,7 @@ class _Survey:
                 tally.is_time |= column in time_column.columns
                 tally.add(block, column, new)
             rows += len(dated)
+            check_width(f"{block.header_place}, with the headers before it,", len(self.tallies))
         remarks.close()
         encoding = None if table.top is None else table.top.layout.encoding
         return FileDescription(
@@ -139,9 +144,10 @@ class _Survey:
         )
 
     def _tallies_of(self, names: Sequence[str], units: Sequence[str]) -> list[_Tally]:
-        tallies = []
-        for column, (name, unit) in enumerate(zip(names, units, strict=True)):
-            key = name, names[:column].count(name)
+        tallies, before = [], Counter[str]()
+        for name, unit in zip(names, units, strict=True):
+            key = name, before[name]
+            before[name] += 1
             tallies.append(self.tallies.setdefault(key, _Tally(name, unit)))
             tallies[-1].unit = tallies[-1].unit or unit
         return tallies

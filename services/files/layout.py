@@ -2,11 +2,13 @@
 
 import csv
 import re
+from pathlib import Path
 from statistics import median
 
 from msgspec import Struct
 
 from schemas.messages import LOAD_NAMES
+from services.files.bounds import check_width
 from services.files.cells import decimal_mark, is_date, is_number
 from services.files.names import is_time_name, plain
 from services.files.units import unit_named
@@ -63,11 +65,13 @@ def is_units(cells: list[str]) -> bool:
     return cells[0].upper() == "TS" or any(map(unit_named, cells))
 
 
-def find_layout(lines: list[str], encoding: str) -> Layout | None:
+def find_layout(path: Path, lines: list[str], encoding: str) -> Layout | None:
     """None if no line looks like a row of column names."""
     top = lines[:_LINES_LOOKED_AT]
     separator = _find_separator(top)
     rows = [split_line(line, separator) for line in top]
+    for number, row in enumerate(rows, start=1):
+        check_width(f"{path}, line {number}", len(row))
     first = next(
         (i for i, row in enumerate(rows) if row and row[0].upper() in LOGGER_FORMATS), None
     )
@@ -83,6 +87,8 @@ def find_layout(lines: list[str], encoding: str) -> Layout | None:
     for line in lines[first + 1 :]:
         if len(cells) > _NUMBERS_LOOKED_AT:
             break
+        if "." not in line and (separator == "," or "," not in line) and '"' not in line:
+            continue
         cells += [cell for cell in split_line(line, separator) if "." in cell or "," in cell]
     return Layout(
         format=kind,
@@ -95,7 +101,8 @@ def find_layout(lines: list[str], encoding: str) -> Layout | None:
 
 def _find_separator(lines: list[str]) -> str:
     def values(separator: str) -> int:
-        rows = [split_line(line, separator)[:_CELLS_LOOKED_AT] for line in lines]
+        parted = (line for line in lines if separator == " " or separator in line)
+        rows = [split_line(line, separator)[:_CELLS_LOOKED_AT] for line in parted]
         cells = [cell for row in rows if len(row) > 1 for cell in row if cell]
         return sum(is_number(cell) or is_date(cell) or is_time_name(cell) for cell in cells)
 

@@ -16,6 +16,8 @@ from twin.arrays import Floats
 
 _NO_UNIT = {"", "unitless", "arb", "none", "na", "n_a", "smp", "avg"}
 _NAMES_LISTED = 6
+# In the search for misspelt names, of which a fraction of a second is allowed.
+_MOST_PAIRS_COMPARED = 20_000
 
 
 @dataclass(frozen=True)
@@ -40,12 +42,15 @@ class Mapping:
 
     def values(self, block: Block) -> Floats:
         """(rows, quantities) in the twin's units; NaN for what is not recorded."""
-        raw = block.numbers([source.column for source in self.sources])
+        raw = block.numbers([source.column for source in self.sources]).T
+        for source, cells in zip(self.sources, raw, strict=True):
+            if source.zero or source.unit.origin or source.unit.scale != 1:
+                cells[:] = source.unit.convert(cells - source.zero)
+        if self.quantities == tuple(source.quantity for source in self.sources):
+            return raw.T
+        row_of = {quantity: row for row, quantity in enumerate(self.quantities)}
         values = np.full((len(self.quantities), len(block)), np.nan)
-        for source, cells in zip(self.sources, raw.T, strict=True):
-            values[self.quantities.index(source.quantity)] = source.unit.convert(
-                cells - source.zero
-            )
+        values[[row_of[source.quantity] for source in self.sources]] = raw
         return values.T
 
 
@@ -132,9 +137,10 @@ def _report_absent(
     block: Block, absent: list[str], wanted: dict[str, Column], free: list[str]
 ) -> None:
     """The twin can do without a gauge or a temperature, unless it looks merely misspelt."""
-    for quantity in absent:
+    for count, quantity in enumerate(absent):
         column, kind = wanted[quantity].column, kind_of(quantity)
-        near = nearest(column, free, 0.66 if kind == "strain" else 0.6)
+        others = free if count * len(free) < _MOST_PAIRS_COMPARED else []
+        near = nearest(column, others, 0.66 if kind == "strain" else 0.6)
         if near or kind == "level":
             raise InputError(
                 f'{block.header_place}: no column "{column}"'

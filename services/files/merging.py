@@ -67,5 +67,9 @@ def merge(files: Iterable[tuple[int, Iterable[Readings]]]) -> Iterator[Readings]
         else:
             until_ms = min(until_ms, waiting[0][0] - 1) if waiting else until_ms
             parts, turns_ms = zip(*(stream.take(until_ms) for stream in streams), strict=True)
-            yield Readings.concatenate(parts)[np.argsort(np.concatenate(turns_ms), kind="stable")]
+            if len(parts) == 1:
+                yield parts[0]
+            else:
+                order = np.argsort(np.concatenate(turns_ms), kind="stable")
+                yield Readings.concatenate(parts)[order]
         streams = [stream for stream in streams if stream.batch is not None]

@@ -5,6 +5,9 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from schemas.errors import InputError
 from schemas.settings import GateSettings
@@ -14,8 +17,10 @@ from services.files.merging import merge, start_ms
 from services.files.sorting import is_unsorted, sort_rows
 from services.files.table import EmptyFileError, Table, open_table
 from twin.arrays import Floats
-from twin.gate import Twin
 from twin.readings import Readings
+
+if TYPE_CHECKING:
+    from twin.gate import Twin
 
 Progress = Callable[[float], None]
 
@@ -33,12 +38,12 @@ def read_readings(
     wanted = Wanted(settings, gauges, load_ranges)
     tables = open_tables(paths, settings, warn)
     sizes = [table.path.stat().st_size for table in tables]
-    total, done = sum(sizes), [0.0] * len(tables)
+    total, done = sum(sizes), np.zeros(len(tables))
 
     def advance(index: int, share: float) -> None:
         done[index] = share * sizes[index]
         if progress is not None:
-            progress(sum(done) / total)
+            progress(float(done.sum()) / total)
 
     # The top of every file is checked before any reading is passed on.
     files = []
@@ -58,7 +63,7 @@ def read_readings(
 
 
 def twin_readings(
-    twin: Twin, paths: Sequence[Path], warn: Warn, progress: Progress | None = None
+    twin: "Twin", paths: Sequence[Path], warn: Warn, progress: Progress | None = None
 ) -> Iterator[Readings]:
     gauges, ranges = twin.surrogate.gauges, twin.surrogate.load_ranges
     return read_readings(

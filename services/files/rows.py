@@ -7,16 +7,19 @@ out line by line.
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 from msgspec import Struct
 
+from schemas.errors import InputError
+from schemas.limits import MAX_BLANK_LINES, MAX_UNUSABLE_LINES
 from services.files.block import Block, Conventions, Header, Remarks
+from services.files.bounds import check_names, check_width, count_lines
 from services.files.cells import is_date, is_number
+from services.files.columns import Columns, Shape, read_columns
 from services.files.layout import (
     LOGGER_FORMATS,
     Layout,
@@ -30,6 +33,8 @@ from services.files.names import plain
 _LINES_AT_A_TIME = 256
 _MOST_LINES_IN_A_CELL = 8
 _ROWS_TO_COMPARE = 200
+# Columns without a name at the end of a header, for which a row need have no cells.
+_MOST_CELLS_LEFT_OFF = 100
 _BEGINS_AS_A_VALUE = r"^\s*[-+]?\.?\d"
 _FENCE = re.compile(r"```\w*|~~~|\x1a")
 
@@ -44,6 +49,13 @@ class Reached(Struct, kw_only=True):
     anchor: int = 0
 
 
+class _Outline(NamedTuple):
+    header: Header
+    words: set[str]
+    # The columns up to the last that has a name.
+    named: int
+
+
 class RowSplitter:
     def __init__(
         self, layout: Layout, reached: Reached, conventions: Conventions, remarks: Remarks
@@ -52,18 +64,41 @@ class RowSplitter:
         self._layout = layout
         self._conventions = replace(conventions, decimal=conventions.decimal or layout.decimal)
         self._remarks = remarks
+        self._blanks = f"{layout.separator} \r\n\0"
+        self._outlined: _Outline | None = None
         self._rows: list[list[str]] = []
         self._lines: list[int] = []
-        self._last_column: pa.Array | None = None
+        self._last_block: Block | None = None
+        # Since the last row: where it stood, and the lines that were not even blank.
+        self._last_row, self._unusable = reached.line, 0
 
-    def split(self, text: bytes) -> list[Block]:
-        """The rows in complete lines of UTF-8, as one block for each header."""
-        if block := self._split_at_once(text):
+    @property
+    def shape(self) -> Shape | None:
+        """That which the next lines have if they are all rows, once that is known."""
+        header, separator = self.reached.header, self._layout.separator
+        if header is None or self.reached.expecting != "rows" or separator == " ":
+            return None
+        decimal = self._conventions.decimal or "."
+        return Shape(separator, len(header.names), self.reached.anchor, decimal)
+
+    def split(self, text: bytes, ahead: Columns | None = None) -> list[Block]:
+        """The rows in complete lines of UTF-8, as one block for each header.
+
+        `ahead` is the same text, if it has been read already in the present `shape`.
+        """
+        shape = self.shape
+        if shape is not None and (
+            block := self._as_block(text, ahead or read_columns(text, shape))
+        ):
             blocks = [block]
+        elif not text.strip(self._blanks.encode()):
+            self.reached.line += count_lines(text)
+            self._check_progress()
+            blocks = []
         else:
             blocks = _join(list(self._split_in_parts(text.splitlines(keepends=True))))
         if blocks:
-            self._last_column = blocks[-1].columns[-1][-_ROWS_TO_COMPARE:]
+            self._last_block = blocks[-1]
         return blocks
 
     def split_unfinished(self, text: bytes) -> list[Block]:
@@ -74,7 +109,9 @@ class RowSplitter:
             return blocks
         block = blocks[0]
         cell = block.texts(-1)[0]
-        above = [] if self._last_column is None else self._last_column.drop_null().to_pylist()
+        above = []
+        if self._last_block is not None:
+            above = self._last_block.columns[-1][-_ROWS_TO_COMPARE:].drop_null().to_pylist()
         if _is_whole(cell, above):
             return blocks
         self._remarks.add(
@@ -90,7 +127,7 @@ class RowSplitter:
         start, size = 0, 8
         while start < len(lines):
             end = start + size
-            if block := self._split_at_once(b"".join(lines[start:end])):
+            if block := self._split_at_once(lines[start:end]):
                 yield block
                 size *= 16
             elif size > _LINES_AT_A_TIME:
@@ -106,49 +143,56 @@ class RowSplitter:
                 size = _LINES_AT_A_TIME if start else len(lines)
             start = end
 
-    def _split_at_once(self, text: bytes) -> Block | None:
-        header, separator = self.reached.header, self._layout.separator
-        if header is None or self.reached.expecting != "rows" or separator == " ":
+    def _split_at_once(self, lines: list[bytes]) -> Block | None:
+        if (shape := self.shape) is None:
             return None
-        if b"\0" in text or not text:
+        text = b"".join(lines)
+        # Arrow takes time for every column, however short the lines are.
+        if len(text) < shape.width * len(lines):
             return None
-        names = [str(column) for column in range(len(header.names))]
-        try:
-            table = pyarrow.csv.read_csv(
-                pa.BufferReader(text),
-                pyarrow.csv.ReadOptions(
-                    use_threads=False, block_size=len(text) + 1, column_names=names
-                ),
-                pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-                pyarrow.csv.ConvertOptions(
-                    check_utf8=False,
-                    column_types=dict.fromkeys(names, pa.string()),
-                    null_values=[""],
-                    strings_can_be_null=True,
-                ),
-            )
-        except pa.ArrowInvalid:
+        return self._as_block(text, read_columns(text, replace(shape, decimal=None)))
+
+    def _as_block(self, text: bytes, columns: Columns | None) -> Block | None:
+        if columns is None or self.reached.header is None:
             return None
-        columns = [column.chunk(0) for column in table.combine_chunks().columns]
-        valued = pc.match_substring_regex(columns[self.reached.anchor], _BEGINS_AS_A_VALUE)
-        if valued.true_count != _count_lines(text) or (b'"' in text and _ends_in_quotes(text)):
+        anchor = columns[self.reached.anchor]
+        valued = pc.match_substring_regex(anchor, _BEGINS_AS_A_VALUE).true_count
+        if valued != len(anchor):
             return None
-        first = self.reached.line + 1
-        self.reached.line += len(table)
-        lines = np.arange(first, first + len(table))
-        return Block(header, columns, lines, self._conventions, self._remarks)
+        # Only a quoted cell can hold a line end, and so make fewer rows than there are lines.
+        if b'"' in text and (valued != _count_lines(text) or _ends_in_quotes(text)):
+            return None
+        lines = np.arange(len(anchor)) + self.reached.line + 1
+        self.reached.line += len(anchor)
+        self._last_row, self._unusable = self.reached.line, 0
+        return Block(self.reached.header, columns, lines, self._conventions, self._remarks)
 
     def _split_by_line(self, lines: list[str]) -> Iterator[Block]:
         at = 0
         while at < len(lines):
             number = self.reached.line + 1
+            if not lines[at].strip(self._blanks) and number - self._last_row <= MAX_BLANK_LINES:
+                at, self.reached.line = at + 1, number
+                continue
             taken = 1 if number < self._layout.first_line else self._lines_of_row(lines, at)
             line = " ".join(part.rstrip("\r\n") for part in lines[at : at + taken])
             at += taken
             self.reached.line += taken
             if number >= self._layout.first_line:
+                self._unusable += 1
                 yield from self._take(line, number)
+                self._check_progress()
         yield from self._flush()
+
+    def _check_progress(self) -> None:
+        lines = self.reached.line - self._last_row
+        if self._unusable > MAX_UNUSABLE_LINES or lines > MAX_BLANK_LINES:
+            limit = MAX_BLANK_LINES if lines > MAX_BLANK_LINES else MAX_UNUSABLE_LINES
+            raise InputError(
+                f"{self._remarks.path}, from line {self._last_row + 1}: more than {limit:,} lines "
+                "on end hold no row of the table, which is the limit. Remove them, or put the "
+                "header above them that fits them."
+            )
 
     def _lines_of_row(self, lines: list[str], at: int) -> int:
         """More than one if a quoted cell holds line breaks, as opposed to being cut."""
@@ -168,7 +212,9 @@ class RowSplitter:
             self._skip(number, "a part of it ends in zero bytes")
         cells = split_line(line, self._layout.separator)
         if not any(cells) or _FENCE.fullmatch(line.strip()):
+            self._unusable -= len(line) <= 4 * len(cells)
             return
+        check_width(f"{self._remarks.path}, line {number}", len(cells))
         reached = self.reached
         if cells[0].upper() in LOGGER_FORMATS:
             yield from self._flush()
@@ -176,6 +222,7 @@ class RowSplitter:
         elif reached.expecting == "names" or reached.header is None or self._is_header(cells):
             yield from self._flush()
             names = tuple(" ".join(cell.split()) for cell in cells)
+            check_names(f"{self._remarks.path}, line {number}", names)
             reached.header = Header(names, self._units_so_far(names), number)
             reached.expecting = "units"
         elif reached.expecting == "units" and not is_data(cells) and _is_label_row(cells):
@@ -196,12 +243,19 @@ class RowSplitter:
         assert self.reached.header is not None
         if self._is_anchored(cells) and is_date(cells[self.reached.anchor]):
             return False
-        names = {plain(name) for name in self.reached.header.names if name and not is_number(name)}
+        names = self._outline(self.reached.header).words
         shared = len(names.intersection(plain(cell) for cell in cells if not is_number(cell)))
         if shared == 0 or is_data(cells):
             return False
         wide = sum(map(bool, cells)) > len(names) / 2 and self.reached.expecting == "rows"
         return shared > len(names) / 2 or (wide and has_known_name(cells))
+
+    def _outline(self, header: Header) -> _Outline:
+        if self._outlined is None or self._outlined.header is not header:
+            words = {plain(name) for name in header.names if name and not is_number(name)}
+            named = max((at + 1 for at, name in enumerate(header.names) if name), default=0)
+            self._outlined = _Outline(header, words, named)
+        return self._outlined
 
     def _is_anchored(self, cells: list[str]) -> bool:
         anchor = self.reached.anchor
@@ -209,7 +263,7 @@ class RowSplitter:
 
     def _take_row(self, header: Header, line: str, cells: list[str], number: int) -> None:
         width = len(header.names)
-        named = max(column for column, name in enumerate(header.names) if name) + 1
+        named = max(self._outline(header).named, width - _MOST_CELLS_LEFT_OFF)
         if self._layout.separator == " " and len(cells) == width + 1:
             cells = _join_date_and_time(cells)
         if line.lstrip().startswith("#") and not (len(cells) == width and is_data(cells)):
@@ -225,6 +279,7 @@ class RowSplitter:
                 self.reached.expecting, self.reached.anchor = "rows", _find_anchor(cells[:width])
             self._rows.append([*cells, *[""] * (width - len(cells))][:width])
             self._lines.append(number)
+            self._last_row, self._unusable = self.reached.line, 0
 
     def _skip(self, number: int, cause: str) -> None:
         message = f"{self._remarks.path}, line {number} was skipped: {cause}."
@@ -290,7 +345,9 @@ def _join(blocks: list[Block]) -> list[Block]:
     for block in blocks:
         groups.setdefault(block.header, []).append(block)
     return [
-        replace(
+        group[0]
+        if len(group) == 1
+        else replace(
             group[0],
             columns=[
                 pa.concat_arrays(parts)

@@ -12,8 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from schemas.errors import InputError
+from schemas.limits import MAX_GAUGES, MAX_RUN_CELLS, MAX_RUNS
 from schemas.messages import LOAD_NAMES
 from services.files.block import Block, Header, Warn
+from services.files.bounds import check_count
 from services.files.cells import is_date
 from services.files.names import find_columns, is_time_name, nearest, plain
 from services.files.table import open_table
@@ -34,6 +36,7 @@ _INDEX_NAME = re.compile(
 )
 _LENGTH_NAME = re.compile(r".*_(m|cm|mm|ft)")
 _ROWS_THAT_SHOW_A_COUNT = 8
+_FEWER_RUNS = "A few hundred runs give a good surrogate: keep an evenly spread part."
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,12 @@ def read_runs(path: Path | str, *, warn: Warn) -> Runs:
     header = table.header
     where = f"{path}, line {header.line}" if header.line else str(path)
     inputs = _find_inputs(header, where)
-    blocks = list(table.blocks())
+    blocks, runs = [], 0
+    for block in table.blocks():
+        blocks.append(block)
+        runs += len(block)
+        check_count(path, runs, MAX_RUNS, "runs", _FEWER_RUNS)
+        check_count(path, runs * len(block.columns), MAX_RUN_CELLS, "cells", _FEWER_RUNS)
     if not blocks:
         raise InputError(f"{path} has a header but no complete run. Add a row for each run.")
     places = [block.place(row) for block in blocks for row in range(len(block))]
@@ -61,6 +69,7 @@ def read_runs(path: Path | str, *, warn: Warn) -> Runs:
     gauges = [column for at, column in others if _is_gauge(at, column, places, where, warn)]
     if not gauges:
         raise InputError(f"{where}: the table has no gauges. Add a column of microstrain for each.")
+    check_count(where, len(gauges), MAX_GAUGES, "gauges", "Keep those that are on the gate.")
     names, strains = zip(*(_gauge(column, places, where, warn) for column in gauges), strict=True)
     name, count = Counter(names).most_common(1)[0]
     if count > 1:
@@ -116,7 +125,8 @@ def _order(first: Header, later: Header, path: Path | str) -> list[int]:
             f"{path}, line {later.line}: this header has other columns or units than that on line "
             f"{first.line}. Give all runs the same columns."
         )
-    return [present.index(column) for column in wanted]
+    place_of = {column: at for at, column in reversed(list(enumerate(present)))}
+    return [place_of[column] for column in wanted]
 
 
 def _complete(column: _Column, places: list[str]) -> Floats:

@@ -5,6 +5,7 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
+from schemas.limits import MAX_VALUE_CHARACTERS
 from services.files.cells import tidy
 from twin.times import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, to_ms
 
@@ -54,6 +55,8 @@ class Stamp(NamedTuple):
 def split_stamp(cell: str) -> Stamp | None:
     """None if the time of day is impossible. The day is not looked at."""
     text = " ".join(tidy(cell).lower().removeprefix("'").split())
+    if len(text) > MAX_VALUE_CHARACTERS:
+        return None
     text = _YEAR_LAST.sub(r"\1 \3 \2", text)
     if match := _BARE_CLOCK.fullmatch(text):
         day = match["day"]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from schemas.errors import InputError
 from services.files.block import Block, Conventions, Header, Remarks, Warn, ignore
+from services.files.bounds import check_count
 from services.files.text import Cursor, TextFile
 from services.files.workbook import read_sheets
 
@@ -80,7 +81,7 @@ def open_table(path: Path, conventions: Conventions = _NO_CONVENTIONS, *, warn: 
     return Table(path, header, conventions, warn, top)
 
 
-def read_texts(path: Path) -> dict[str, str]:
+def read_texts(path: Path, most_bytes: int, remedy: str) -> dict[str, str]:
     """A whole file as delimited text: by the name of each sheet, or under no name.
 
     `open_table` tells rows from headers by their numbers and dates. This is for tables in which
@@ -92,12 +93,14 @@ def read_texts(path: Path) -> dict[str, str]:
         writer.writerow(table.header.names)
         for block in table.blocks():
             writer.writerows(zip(*map(block.texts, range(len(block.columns))), strict=True))
+            check_count(path, text.tell(), most_bytes, "bytes as text", remedy)
         return {"": text.getvalue()}
     with TextFile(path, _NO_CONVENTIONS, Remarks(path, ignore)) as file:
         if file.is_workbook:
             texts = {sheet.name: sheet.text.decode() for sheet in read_sheets(path)}
+            check_count(path, sum(map(len, texts.values())), most_bytes, "bytes as text", remedy)
         else:
-            texts = {"": file.whole_text()}
+            texts = {"": file.whole_text(most_bytes, remedy)}
     if not any(map(str.strip, texts.values())):
         raise _empty(path)
     return texts

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
+from schemas.limits import MAX_NAME_CHARACTERS, MAX_VALUE_CHARACTERS
 from services.files.block import Header
 from services.files.cells import tidy
 from twin.arrays import Floats
@@ -45,6 +46,8 @@ _BRACKETED = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]+)[)\]]")
 
 
 def unit_named(text: str) -> Unit | None:
+    if len(text) > MAX_VALUE_CHARACTERS:
+        return None
     word = _DATUM.sub("", tidy(text).lower().strip("()[]")).replace("μ", "u")
     word = re.sub(r"[\s_.-]", "", word)
     return _UNITS.get(word) or _UNITS.get(_DEGREES.sub("", word))
@@ -63,7 +66,8 @@ def kind_of(quantity: str) -> Kind:
 
 def split_unit(name: str) -> tuple[str, str]:
     """The two parts of a name such as "Chamber (ft)"; the second is empty if it has no unit."""
-    match = _BRACKETED.fullmatch(name)
+    bracketed = len(name) <= MAX_NAME_CHARACTERS and name.endswith((")", "]"))
+    match = _BRACKETED.fullmatch(name) if bracketed else None
     return (match[1], match[2]) if match and unit_named(match[2]) else (name, "")
 
 

@@ -1,18 +1,24 @@
 """A sheet of a workbook as CSV, so that the text reader's rules hold for it too."""
 
-import csv
-import io
+import subprocess
+import sys
+import zipfile
 from dataclasses import dataclass
-from datetime import date, time, timedelta
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+import msgspec
 
 from schemas.errors import InputError
+from schemas.limits import (
+    MAX_WORKBOOK_BYTES,
+    MAX_WORKBOOK_CELLS,
+    MAX_WORKBOOK_CPU_S,
+    MAX_WORKBOOK_MEMORY_BYTES,
+)
+from services.files.bounds import check_count
 
-if TYPE_CHECKING:
-    from python_calamine import CalamineSheet
-
+_AS_CSV = "Save its sheet as CSV, which may be of any length."
 # A zip archive (xlsx, xlsb, ods) and a compound document (xls).
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -37,43 +43,37 @@ def fullest(sheets: tuple[Sheet, ...]) -> Sheet:
 # A table is passed over several times, and a workbook can only be read whole.
 @lru_cache(maxsize=4)
 def _sheets(path: Path, edition: tuple[int, ...]) -> tuple[Sheet, ...]:
-    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
-    try:
-        with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
-        sheets = [
-            Sheet(about.name, _as_csv(book.get_sheet_by_name(about.name)))
-            for about in book.sheets_metadata
-            if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible
-        ]
-    except CalamineError as error:
+    check_count(path, _unpacked_bytes(path), MAX_WORKBOOK_BYTES, "bytes when unpacked", _AS_CSV)
+    caps = MAX_WORKBOOK_CELLS, MAX_WORKBOOK_BYTES, MAX_WORKBOOK_MEMORY_BYTES, MAX_WORKBOOK_CPU_S
+    reader = Path(__file__).with_name("sheets.py")
+    done = subprocess.run(
+        [sys.executable, "-P", reader, path, *map(str, caps)],
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        check=False,
+    )
+    found = None if done.returncode else msgspec.msgpack.decode(done.stdout)
+    if found is None:
         raise InputError(
-            f"{path} is a zip archive, or a workbook that is damaged or has a password ({error}). "
+            f"{path} is beyond the limits of a workbook: {MAX_WORKBOOK_CELLS:,} cells, counted "
+            f"from A1 to the last one in use, {MAX_WORKBOOK_MEMORY_BYTES >> 30} GiB of memory and "
+            f"{MAX_WORKBOOK_CPU_S} s to read it. Delete any stray cell far from the rest. {_AS_CSV}"
+        )
+    if isinstance(found, str):
+        raise InputError(
+            f"{path} is a zip archive, or a workbook that is damaged or has a password ({found}). "
             "Unpack the archive, or save the workbook again without a password."
-        ) from None
-    return tuple(sheet for sheet in sheets if sheet.text.strip(b',"\n'))
+        )
+    return tuple(Sheet(name, text) for name, text in found if text.strip(b',"\n'))
 
 
-def _as_csv(sheet: "CalamineSheet") -> bytes:
-    rows = [[_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
-    # A cell merged downwards, as an asset's name often is, holds for each of its rows.
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
-        for row in rows[top + 1 : bottom + 1]:
-            if left < len(row):
-                row[left] = rows[top][left]
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue().encode()
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, float):
-        text = repr(cell).removesuffix(".0")
-        # 1.2340 is a decimal fraction whatever the settings say of 1.234.
-        return text + "0" if text[-4:-3] == "." and text[-3:].isdigit() else text
-    if isinstance(cell, date | time):
-        return cell.isoformat()
-    if isinstance(cell, timedelta):
-        return str(cell)
-    return " ".join(str(cell).split())
+def _unpacked_bytes(path: Path) -> int:
+    """As far as the file admits. The caps on its reader hold whatever it says."""
+    size = path.stat().st_size
+    if size > MAX_WORKBOOK_BYTES:
+        return size
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return sum(member.file_size for member in archive.infolist())
+    except (zipfile.BadZipFile, NotImplementedError, OSError, ValueError):
+        return size

@@ -8,6 +8,7 @@ from services.files.block import Warn
 from services.inspections.display import print_matrix
 from services.inspections.labels import KINDS, key_of
 from services.inspections.matrices import Matrix
+from services.text import printable
 from twin.ratings.correction import correct_joint
 
 _WORST_CONDITION = 1e6
@@ -83,7 +84,7 @@ def _check_labels(human: Matrix, ratings: list[str]) -> None:
 
 
 def print_corrected(result: Corrected) -> None:
-    print(f"From {result.source}")
+    print(printable(f"From {result.source}"))
     print_matrix("Reported one-year matrix, from row to column", result.ratings, result.reported)
     print_matrix("True one-year matrix", result.ratings, result.transition)
     print(f"\nIt leaves {result.unexplained:.2%} of the reports unexplained.")

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from rich.table import Table
 
 from services.cli.console import stdout
+from services.text import printable
 from twin.arrays import Floats
 
 
@@ -17,7 +18,7 @@ def print_table(title: str, names: Sequence[str], rows: Iterable[Sequence[str]])
     console = stdout()
     # A number that is cut to fit would be misread, and a long line only wraps.
     console.width = 10_000
-    print(f"\n{title}")
+    print(printable(f"\n{title}"))
     console.print(table)
 
 

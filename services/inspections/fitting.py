@@ -9,6 +9,7 @@ from schemas.errors import InputError
 from services.files.block import Warn
 from services.inspections.display import print_cells, print_matrix
 from services.inspections.histories import Inspections
+from services.text import printable
 from twin.arrays import Flags, Floats
 from twin.ratings.fit import fit_panel
 from twin.ratings.panel import Assumptions, Histories, Moves, continues, in_whole_years
@@ -151,8 +152,8 @@ def _doubts(fitted: Fitted, converged: bool) -> list[str]:
 def order_in_words(fitted: Fitted) -> str:
     source = "as stated" if fitted.order_stated else "inferred; --order states another"
     return (
-        f"Ratings, best first: {', '.join(fitted.ratings)} ({source}). They worsen "
-        f"{fitted.worsenings:,} times and improve {fitted.improvements:,} times."
+        f"Ratings, best first: {printable(', '.join(fitted.ratings))} ({source}). They "
+        f"worsen {fitted.worsenings:,} times and improve {fitted.improvements:,} times."
     )
 
 

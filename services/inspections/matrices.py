@@ -9,15 +9,19 @@ import msgspec
 import numpy as np
 
 from schemas.errors import InputError
+from schemas.limits import MAX_MATRIX_BYTES, MAX_MATRIX_LINES, MAX_MATRIX_RATINGS
 from schemas.messages import RATINGS
+from services.files.bounds import check_count
 from services.files.cells import AmbiguousNumberError, decimal_mark, is_number, parse_number, tidy
 from services.files.layout import split_line
 from services.files.table import read_texts
 from services.inspections.labels import key_of
 from services.inspections.records import SEPARATORS, lines_of, place_of
+from services.nesting import check_nesting
 from twin.arrays import Floats
 
 _ROW_SUM_TOLERANCE = 0.005
+_ONE_MATRIX = "Give one matrix, with a row for each rating."
 _TOTAL = re.compile(r"(row |grand )?(totals?|sums?)|all|σ")
 _CORPS_KEYS = [key_of(rating) for rating in RATINGS]
 # The labels of the rows and of the columns, if any, and the cells.
@@ -83,16 +87,18 @@ class _Row:
 
 
 def read_matrix(path: Path) -> Matrix:
-    sheets = read_texts(path)
+    sheets = read_texts(path, MAX_MATRIX_BYTES, _ONE_MATRIX)
     text = sheets.get("", "").lstrip()
     if text.startswith("{") or re.match(r"\[\s*\[", text):
         matrix = _from_json(path, text)
     else:
+        lines = sum(len(lines_of(text)) for text in sheets.values())
+        check_count(path, lines, MAX_MATRIX_LINES, "lines", _ONE_MATRIX)
         tables = {sheet: _split(path, sheet, lines_of(text)) for sheet, text in sheets.items()}
         filled = [sheet for sheet, rows in tables.items() if sum(map(_is_numeric, rows)) > 1]
         if len(filled) != 1:
             cause = f"numbers on the sheets {', '.join(filled)}" if filled else "no rows of numbers"
-            raise InputError(f"{path} has {cause}. Give one matrix, with a row for each rating.")
+            raise InputError(f"{path} has {cause}. {_ONE_MATRIX}")
         matrix = _from_rows(path, tables[filled[0]])
     for row, column in np.argwhere(matrix.values < 0):
         raise matrix.fault(row, f"holds {matrix.values[row, column]:g}. No entry can be negative.")
@@ -104,6 +110,7 @@ def _usual_ratings(size: int) -> list[str]:
 
 
 def _from_json(path: Path, text: str) -> Matrix:
+    check_nesting(str(path), text.encode())
     try:
         found = msgspec.json.decode(text, type=_Result | list[list[float]])
     except msgspec.DecodeError as error:
@@ -113,6 +120,7 @@ def _from_json(path: Path, text: str) -> Matrix:
         ) from None
     result = found if isinstance(found, _Result) else _Result(found)
     size = len(result.transition)
+    check_count(path, size, MAX_MATRIX_RATINGS, "ratings", _ONE_MATRIX)
     if size < 2:
         raise InputError(f"{path} has {size} row(s). Give a row for each of two or more ratings.")
     for index, row in enumerate(result.transition, start=1):
@@ -180,6 +188,7 @@ def _from_rows(path: Path, rows: list[_Row]) -> Matrix:
         above, body = [body[0]], body[1:]
     body = [row for row in body if not _TOTAL.fullmatch(key_of(next(filter(None, row.cells))))]
     size = len(body)
+    check_count(path, size, MAX_MATRIX_RATINGS, "ratings", _ONE_MATRIX)
     if size < 2:
         raise InputError(f"{path} has {size} row(s). Give a row for each of two or more ratings.")
     header = above[-1].cells if above else []

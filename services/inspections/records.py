@@ -9,7 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from schemas.errors import InputError
+from schemas.limits import MAX_COLUMNS, MAX_TABLE_BYTES, MAX_TABLE_ROWS
 from services.files.block import Header, Warn
+from services.files.bounds import check_count, check_width
 from services.files.cells import AmbiguousNumberError, decimal_mark, parse_number, tidy
 from services.files.layout import split_line
 from services.files.names import find_columns, nearest, plain
@@ -20,6 +22,7 @@ SEPARATORS = ("\t", ";", ",", "|", " ")
 
 _LINES_LOOKED_AT = 100
 _NAMES_LISTED = 20
+_SMALLER = "Keep the columns and the assets that are needed."
 _MOST_SHARE_LEFT_OUT = 0.2
 
 
@@ -99,10 +102,13 @@ def lines_of(text: str) -> list[str]:
 def read_records(path: Path, names: Sequence[str], warn: Warn) -> Records:
     """Of a workbook, every sheet that has these columns."""
     names = list(dict.fromkeys(names))
-    sheets = {sheet: lines_of(text) for sheet, text in read_texts(path).items()}
+    texts = read_texts(path, MAX_TABLE_BYTES, _SMALLER)
+    lines = sum(max(text.count("\n"), text.count("\r")) for text in texts.values())
+    check_count(path, lines, MAX_TABLE_ROWS, "lines", _SMALLER)
+    sheets = {sheet: lines_of(text) for sheet, text in texts.items()}
     if "".join(sheets.get("", [])[:3]).lstrip().startswith(("{", "[{", "[\n")):
         raise InputError(f"{path} is JSON. Export it as CSV, with a row for each inspection.")
-    tops = {sheet: _likeliest_header(lines, names) for sheet, lines in sheets.items()}
+    tops = {sheet: _likeliest_header(path, lines, names) for sheet, lines in sheets.items()}
     usable = {sheet: top for sheet, top in tops.items() if not _absent(top[0], names)}
     if not usable:
         sheet = min(tops, key=lambda sheet: len(_absent(tops[sheet][0], names)))
@@ -136,7 +142,7 @@ def _absent(header: Header, names: Sequence[str]) -> list[str]:
     return [name for name in names if not _find(header, name)]
 
 
-def _likeliest_header(lines: list[str], names: Sequence[str]) -> tuple[Header, str]:
+def _likeliest_header(path: Path, lines: list[str], names: Sequence[str]) -> tuple[Header, str]:
     """The first line that has all the names, or else the one that comes nearest."""
     found = []
     # A title, too, may hold the names between its blanks.
@@ -144,11 +150,15 @@ def _likeliest_header(lines: list[str], names: Sequence[str]) -> tuple[Header, s
         for number, line in enumerate(lines[:_LINES_LOOKED_AT], start=1):
             for separator in separators:
                 header = Header(tuple(split_line(line.rstrip("\n"), separator)), (), number)
+                if separator != " ":
+                    check_width(f"{path}, line {number}", len(header.names))
+                elif len(header.names) > MAX_COLUMNS:
+                    continue
                 if not (absent := _absent(header, names)):
                     return header, separator
                 width = sum(map(bool, header.names))
                 found.append(((len(absent), separator == " ", -width), header, separator))
-    return min(found, key=lambda one: one[0])[1:]
+    return min(found, key=lambda one: one[0])[1:] if found else (Header((), (), 1), ",")
 
 
 def _no_column(path: Path, sheet: str, header: Header, names: Sequence[str]) -> InputError:

@@ -9,6 +9,7 @@ from schemas.settings.notifications import SMTP_PASSWORD_VARIABLE, NotificationS
 from services.notify.mail import Mail
 from services.notify.outcome import Sender
 from services.notify.webhook import Webhook
+from services.secrecy import keep
 from services.settings.notifications import url_fault
 
 
@@ -48,6 +49,7 @@ def _secret(variable: str, place: str) -> str:
             f"{place}: the environment variable {variable} holds a line break or a letter beyond "
             "ASCII, which cannot be sent. Use a secret without."
         )
+    keep(value)
     return value
 
 

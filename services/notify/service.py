@@ -1,9 +1,9 @@
 """Runs the notifier beside a service: one thread that decides, and one for each route."""
 
+import logging
 import sqlite3
 import threading
 import time
-import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
@@ -46,7 +46,7 @@ class Notifier:
             more = self.jobs[name]()
         except Exception as error:
             if name not in self._faults:
-                traceback.print_exc()
+                logging.getLogger(__name__).exception("Sending notifications failed.")
             known = isinstance(error, sqlite3.Error | Unavailable)
             cause = str(error).rstrip(".") if known else type(error).__name__
             self._faults[name] = f"Notifications are held up ({name}): {cause}. See the log."

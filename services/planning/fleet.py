@@ -14,6 +14,7 @@ from schemas.settings import GateSettings
 from services.cli.console import stdout
 from services.estimates.search import Found
 from services.planning.words import amount, chance, count, span
+from services.text import as_cell
 from twin.planning.fleet import FleetPlan, PlannedGate, fleet_prices
 
 _COLUMNS = (*PlannedGate.__struct_fields__, "unit", "source", "note")
@@ -149,8 +150,7 @@ def _rows(plan: FleetPlan, found: Found) -> list[dict[str, object]]:
 def _cell(value: object) -> object:
     if isinstance(value, float):
         return f"{value:.6f}".rstrip("0").rstrip(".")
-    # A spreadsheet would run such a name as a formula.
-    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
+    return as_cell(value) if isinstance(value, str) else value
 
 
 def _table(*headers: str, left: tuple[int, ...]) -> Table:

@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from schemas.errors import InputError
 from schemas.settings import GateSettings, Settings
+from services.settings.access import checked_access
 from services.settings.checks import checked_gate
 from services.settings.convert import convert, suggestion
 from services.settings.document import read_document
@@ -20,7 +21,7 @@ _GATES_LISTED = 12
 def load_settings(path: Path | str) -> Settings:
     """Every path in the result is absolute."""
     document = read_document(Path(path))
-    settings = convert(document)
+    settings = checked_access(document, convert(document))
     database = absolute(document, ("server", "database"), settings.server.database)
     return replace(
         settings,

@@ -7,15 +7,18 @@ import operator
 import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+from functools import lru_cache
 from typing import Any
 
 from msgspec import inspect as types
 
 from schemas.errors import InputError
+from schemas.limits import MAX_NAME_CHARACTERS
 from schemas.messages import GATE_ID_PATTERN
 from schemas.settings import Settings
 from schemas.settings.notifications import SMTP_PASSWORD_VARIABLE
-from services.settings.document import Document, Keys, fold
+from services.settings.access import misplaced_secret
+from services.settings.document import Document, Keys, fold, is_private
 from services.settings.spelling import show, to_bool, to_date, to_number
 
 _BOUNDS = {
@@ -35,11 +38,16 @@ def convert(document: Document) -> Settings:
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A question with the nearest match and a space after it, or nothing."""
     folded = {fold(one): one for one in known}
-    wanted = fold(name)
+    wanted = fold(name)[:MAX_NAME_CHARACTERS]
     longer = [one for one in folded if len(wanted) >= 3 and wanted in one]
     nearest = get_close_matches(wanted, folded, 1, 0.8) or longer
     nearest = nearest or get_close_matches(wanted, folded, 1)
     return f"Did you mean {folded[nearest[0]]}? " if nearest else ""
+
+
+@lru_cache(maxsize=4_096)
+def _is_gate_setting(key: str) -> bool:
+    return any(home.startswith("gates") for home in homes(key))
 
 
 def homes(key: str, kind: types.Type = _SETTINGS, keys: Keys = ()) -> list[str]:
@@ -69,7 +77,10 @@ def _value(document: Document, keys: Keys, value: Any, kind: types.Type) -> Any:
     except InputError:
         raise
     except ValueError as error:
-        raise document.error(keys, f"{str(error).removesuffix('.')}.") from None
+        cause = str(error).removesuffix(".")
+        if isinstance(value, str) and is_private(f"{keys[-1]} {value}"):
+            cause = cause.replace(show(value), "this value")
+        raise document.error(keys, f"{cause}.") from None
 
 
 def _may_be_empty(keys: Keys) -> bool:
@@ -122,6 +133,8 @@ def _put(document: Document, keys: Keys, table: dict[str, Any], key: str, value:
 
 
 def _unknown(keys: Keys, key: str, value: object, known: list[str]) -> str:
+    if remedy := misplaced_secret(keys, key):
+        return remedy
     if keys[:1] == ("notifications",) and re.search("token|password|secret|key", fold(key)):
         return (
             f"secrets do not go in this file. Put the mail server's in {SMTP_PASSWORD_VARIABLE}. "
@@ -148,6 +161,9 @@ def _mapping(document: Document, keys: Keys, table: dict[str, Any], kind: types.
     values = {}
     for key, value in table.items():
         name = key.strip()
+        if len(name) > MAX_NAME_CHARACTERS:
+            cause = f"the limit for a name is {MAX_NAME_CHARACTERS} characters. Shorten it."
+            raise document.error((*keys, key), cause)
         if of_gates and not isinstance(value, dict) and homes(name):
             cause = "this setting is in no gate. Name one in the heading: [gates.lower-left]."
             raise document.error((*keys, key), cause)
@@ -157,11 +173,7 @@ def _mapping(document: Document, keys: Keys, table: dict[str, Any], kind: types.
         if keys == ("notifications", "routes"):
             _check_route_name(document, (*keys, key), value, kind.key_type)
         # In TOML a line belongs to the last heading above it, which is easily overlooked.
-        if (
-            keys[0] == "gates"
-            and not of_gates
-            and any(home.startswith("gates") for home in homes(name))
-        ):
+        if keys[0] == "gates" and not of_gates and _is_gate_setting(name):
             raise document.error((*keys, key), _unknown(keys, name, value, []))
         if name in values:
             raise document.error((*keys, key), f"{name} is given twice. Keep one of the two.")

@@ -8,7 +8,7 @@ from datetime import date, datetime
 _TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "0"), False
 )
-_PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_PLAIN_NUMBER = re.compile(r"[+-]?(\d++\.?\d*+|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = r"[+-]?[1-9]\d{0,2}(?:%s\d{3})+(?:%s\d+)?"
 _CLOCK = re.compile(r"[T ,]+\d{1,2}:\d\d.*", re.IGNORECASE)
 _MONTHS = [
@@ -50,7 +50,7 @@ def to_date(value: object) -> date:
 def show(value: object) -> str:
     if isinstance(value, dict | list):
         return "a table" if isinstance(value, dict) else "a list"
-    return f'"{value}"' if isinstance(value, str) else str(value).lower()
+    return f'"{value[:200]}"' if isinstance(value, str) else str(value).lower()[:200]
 
 
 def _parse_number(typed: str) -> float | None:
@@ -74,7 +74,7 @@ def _possible_dates(typed: str) -> set[date]:
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _CLOCK.sub("", typed.strip()).lower())
     compact = re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text)
     parts = list(compact.groups()) if compact else re.findall(r"\d+|[^\W\d]+", text)
-    numbers = [int(part) for part in parts if part.isdecimal()]
+    numbers = [int(part) for part in parts if part.isdecimal() and len(part) < 9]
     months = [
         number
         for number, month in enumerate(_MONTHS, start=1)

@@ -5,7 +5,6 @@ import urllib.request
 from collections.abc import Callable, Iterable
 from http.client import HTTPException
 from urllib.error import HTTPError
-from urllib.parse import urlsplit
 
 import msgspec
 
@@ -14,7 +13,7 @@ from schemas.errors import InputError
 from schemas.messages import Event
 from services.fleet.producer import encode_messages
 from services.web.address import split_address
-from services.web.guard import is_loopback
+from services.web.client import opener_for, refuse_if_untrusted, remedy_for
 from twin.readings import Readings
 
 _PATH = "/api/readings"
@@ -39,8 +38,7 @@ def post(
     `on_notice` is told what the twin says of the messages, such as that an event has no effect.
     Sending a message again is safe, because the twin counts a repeated reading once.
     """
-    local = is_loopback(urlsplit(url).hostname or "")
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({} if local else None))
+    opener = opener_for(url)
     for gate, batch in batches:
         for message in encode_messages(gate, batch):
             request = urllib.request.Request(url, message, {"Content-Type": "application/json"})
@@ -72,6 +70,8 @@ def _try(opener: urllib.request.OpenerDirector, request: urllib.request.Request)
                 reason = f"{error.reason}. Check the address."
         if error.code >= 500:
             return f"status {error.code}, {reason.rstrip('.')}"
+        reason += remedy_for(error.code)
         raise InputError(f"{request.full_url} refused with status {error.code}: {reason}") from None
     except (OSError, HTTPException) as error:
+        refuse_if_untrusted(request.full_url, error)
         return str(getattr(error, "reason", error))

@@ -10,7 +10,7 @@ from msgspec import Struct
 from rich.table import Table
 
 from schemas.errors import InputError
-from services.cli.console import print_json, progress_bar, stdout, warn
+from services.cli.console import announce, print_json, progress_bar, stdout, warn
 from services.settings import load_settings
 from services.simulation import folder
 from services.simulation.feed import Batches, Feed, ticks_ms
@@ -85,9 +85,9 @@ def run(
             progress.update(task, completed=len(gates))
         _report([_summary(gate, scenario, feed) for gate in gates], as_json)
         if not as_json:
-            print(f"True gaps: {truth}")
+            announce(f"True gaps: {truth}")
             if output is not None:
-                print(f"Settings:  {output / folder.SETTINGS_FILE}")
+                announce(f"Settings:  {output / folder.SETTINGS_FILE}")
         if scenario.live:
             sys.stdout.flush()
             print("Readings follow as they fall due. Ctrl-C stops.", file=sys.stderr)

@@ -9,6 +9,7 @@ from pyarrow import csv
 
 from schemas.messages import LOAD_NAMES
 from schemas.settings.gate import Column
+from services.text import as_cell
 from twin.arrays import Floats, Ints
 from twin.readings import Readings
 from twin.simulation.gate import SimulatedGate
@@ -57,7 +58,16 @@ class Toa5Layout(CsvLayout):
     def header(self) -> bytes:
         names = [each if isinstance(each, str) else each.column for each in self.columns().values()]
         lines = [
-            ["TOA5", self._gate.name, "Simulated", "0", "gatetwin", "simulate", "0", "Gate"],
+            [
+                "TOA5",
+                as_cell(self._gate.name),
+                "Simulated",
+                "0",
+                "gatetwin",
+                "simulate",
+                "0",
+                "Gate",
+            ],
             ["TIMESTAMP", "RECORD", *names],
             ["TS", "RN", "ft", "ft", "Deg F", "Deg F", *["microstrain"] * len(self._gate.gauges)],
             ["", "", *["Smp"] * len(names)],
@@ -77,7 +87,7 @@ class Toa5Layout(CsvLayout):
 def truth_rows(gate: SimulatedGate, start_ms: int, end_ms: int) -> bytes:
     """The true gap at the middle of each lockage."""
     time_ms = gate.lockages_ms(start_ms, end_ms)
-    labels = [np.full(len(time_ms), gate.name), np.char.add(_iso(time_ms), "Z")]
+    labels = [np.full(len(time_ms), as_cell(gate.name)), np.char.add(_iso(time_ms), "Z")]
     return _lines(labels, gate.gap_cm(time_ms).round(3)[:, None])
 
 

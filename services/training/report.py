@@ -7,6 +7,7 @@ from schemas.messages import LOAD_NAMES
 from schemas.surrogate import VERSION, Accuracy, TrainingReport
 from services.cli.console import print_json, stdout, warn
 from services.surrogates import StoredSurrogate
+from services.text import printable
 from twin.surrogate.assessment import assess, runs_outside, runs_repeated
 from twin.surrogate.model import Surrogate
 from twin.surrogate.runs import Runs
@@ -100,7 +101,7 @@ def _print(description: Description, list_gauges: bool) -> None:
     heading += f"{len(description.gauges)} gauge{'s' * (len(description.gauges) > 1)}"
     if training is not None:
         heading += f", {training.fitted_runs:,} runs fitted, rank {training.rank}"
-    print(heading)
+    print(printable(heading))
     if list_gauges:
         console.print("Gauges: " + ", ".join(description.gauges))
 

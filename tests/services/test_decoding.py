@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from schemas.errors import InputError
+from schemas.limits import MAX_GAUGES, MAX_MESSAGE_BYTES
 from schemas.messages import Event, Reading
-from services.decoding import MAX_GAUGES, MAX_MESSAGE_BYTES, decode_message, group_by_gate
+from services.decoding import decode_message, group_by_gate
 
 READING = {"gate": "a", "time": "2026-03-01T12:00:15Z", "strain": {"S01": -212.4, "S02": None}}
 REPAIR = {"gate": "a", "time": "2026-03-02T00:00:00Z", "event": "repair"}

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from services.cli.options import FilesArgument, JsonOption
+from services.text import printable
 
 if TYPE_CHECKING:
     from services.files.description import Description
@@ -78,7 +79,7 @@ def _print(description: "Description", *, with_uses: bool) -> None:
     from services.cli.console import stdout
 
     for file in description.files:
-        print(f"{file.path}: {file.format}, {file.rows:,} row(s)")
+        print(f"{printable(file.path)}: {file.format}, {file.rows:,} row(s)")
     print(f"Distinct rows: {description.rows:,} ({description.repeated_rows:,} more are repeats)")
     if description.start and description.end:
         pace = f", usually every {description.interval_s:,.10g} s" if description.interval_s else ""

@@ -47,6 +47,7 @@ def event(
 ) -> None:
     """Record a repair, an inspection or a replaced gauge."""
     from services.cli.console import print_json
+    from services.decoding import check_words
     from services.delivery import deliver
     from services.settings import gate_settings, load_settings
     from services.twins import load_twin
@@ -68,6 +69,7 @@ def event(
         recorded = msgspec.convert(fields, Event)
     except msgspec.ValidationError as error:
         raise InputError(f"{error}. See `gatetwin event --help`.") from None
+    check_words(recorded, "The event")
     check_event(twin, recorded)
     deliver(settings, recorded, to)
     if as_json:

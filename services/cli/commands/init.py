@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from services.cli.options import FilesArgument
+from services.text import printable
 
 _READING = "Only where the files leave it open"
 
@@ -77,6 +78,6 @@ def init(
         ("Check what was guessed (marked GUESS):", draft.guesses),
     ]:
         if items:
-            print(heading, *items, sep="\n  ")
+            print(heading, *map(printable, items), sep="\n  ")
     command = ["gatetwin", "replay", *map(str, files), "--config", str(output), "--gate", gate]
-    print(f"Then run:\n  {shlex.join(command)}")
+    print(printable(f"Then run:\n  {shlex.join(command)}"))
