@@ -178,6 +178,9 @@ class _Clerk:
             for first_ms, spacing_ms, count in self.runs
             if first_ms < time_ms
         ]
+        if not kept and len(self.runs) >= _RUNS_REMEMBERED:
+            # Older than all that is remembered, so most likely an old file that is sent again.
+            return None
         cut = len(kept) - (kept != self.runs[: len(kept)])
         first_ms, spacing_ms, _ = self.runs[cut]
         wrong_ms = first_ms + (spacing_ms * kept[cut][2] if cut < len(kept) else 0)
@@ -262,4 +265,9 @@ class _Clerk:
                 self.runs[-1] = (first_ms, interval_ms, count + 1)
                 return
         self.runs.append((time_ms, 1, 1))
-        del self.runs[:-_RUNS_REMEMBERED]
+        if len(self.runs) > _RUNS_REMEMBERED:
+            # Both sides of a long leap are remembered for as long as it may be taken back.
+            (first_ms, spacing_ms, count), (leapt_ms, _, _) = self.runs[:2]
+            leap_ms = leapt_ms - first_ms - spacing_ms * (count - 1)
+            in_doubt = leap_ms > _FAR_AHEAD_MS and time_ms - leapt_ms <= _SHORT_SPELL_MS
+            del self.runs[2 if in_doubt else 0]

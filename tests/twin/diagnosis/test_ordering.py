@@ -75,6 +75,26 @@ def test_a_download_that_fills_an_old_hole_does_not_turn_the_clock_back():
     assert sort_out(months[0] + months[2] + months[1]) == (months[0] + months[2], {"late": 40})
 
 
+def jittery(start_ms, count):
+    jitter_ms = np.random.default_rng(0).integers(0, 900, count)
+    return (start_ms + 30_000 * np.arange(count) + jitter_ms).tolist()
+
+
+@pytest.mark.parametrize("pause_days", [30, 365])
+def test_a_long_file_with_uneven_stamps_changes_nothing_when_sent_again(pause_days):
+    sparse = [START_MS + visit * pause_days * DAY_MS for visit in range(14)]
+    record = sparse + jittery(sparse[-1] + pause_days * DAY_MS, 2_000)
+    accepted, tally = sort_out(record + record)
+    assert accepted == record
+    assert tally["duplicate"] + tally["late"] == len(record)
+
+
+def test_a_misdated_spell_with_uneven_stamps_is_taken_back():
+    spell = jittery(START_MS + 2 * YEAR_MS, 2_000)
+    accepted, _ = sort_out(SCANS[:20] + spell + SCANS[20:])
+    assert accepted == SCANS[:20] + SCANS[22:]
+
+
 def test_the_record_goes_on_after_a_long_pause():
     later = [time_ms + 6 * YEAR_MS for time_ms in SCANS]
     assert sort_out(SCANS + later, batch=1) == (SCANS + later, {})
