@@ -9,9 +9,12 @@ from schemas.state.diagnosis import Order, Window
 from services.surrogates import load_surrogate
 from tests.twin.rig import START_MS, at_times
 from twin.arrays import median
+from twin.diagnosis import growth
 from twin.diagnosis.belief import gap_distribution
 from twin.diagnosis.lockages import Lockage, find_lockages
+from twin.diagnosis.observation import observe
 from twin.diagnosis.ordering import admit
+from twin.diagnosis.whitening import whitening
 from twin.times import HOUR_MS
 
 
@@ -67,6 +70,29 @@ def test_a_load_case_is_the_surrogates_own_prediction_and_error(count, gap_cm):
     np.testing.assert_allclose(case.strain_ue(452), loaded - sum(idle), atol=1e-4)
     root = np.hstack([surrogate.error_root(gap_cm, row) for row in loads])
     np.testing.assert_allclose(case.error_covariance(gap_cm), root @ root.T, rtol=1e-3, atol=1e-9)
+
+
+@pytest.mark.parametrize("years", [0.0, 1e-7, 1.7e-4, 0.003])
+def test_the_series_for_a_brief_change_is_the_fourier_transform(years):
+    np.testing.assert_allclose(
+        growth._change(452, years), growth._long_change(452, years), rtol=1e-6, atol=1e-14
+    )
+
+
+def test_a_lone_reading_is_observed_as_the_same_reading_twice():
+    row = np.array([13.7, 4.6, np.nan, 12.0, -210.5, np.nan, 0.0, np.inf])
+    once, twice = (observe(Lockage(0, np.tile(row, (n, 1)), None), 11.0, 5.0) for n in (1, 2))
+    for name in ("loads", "strain_ue", "scatter_ue", "reads_zero"):
+        np.testing.assert_array_equal(getattr(once, name), getattr(twice, name))
+    assert once.noise_share.tolist() == [1.0] * 4
+
+
+def test_whitening_is_a_root_of_the_inverse():
+    covariance = np.cov(np.random.default_rng(0).random((7, 30)))
+    whiten = whitening(covariance)
+    np.testing.assert_allclose(whiten @ whiten.T, np.linalg.inv(covariance))
+    with pytest.raises(np.linalg.LinAlgError):
+        whitening(-covariance)
 
 
 def test_the_small_helpers_agree_with_their_libraries():

@@ -92,6 +92,11 @@ def clear(
     return AlertState(active=kept, streaks=streaks), cleared
 
 
+def streak_of(state: AlertState, kind: AlertKind, subject: str = "") -> int:
+    """For how many observations in a row an alert has been on its way to change."""
+    return state.streaks.get(f"{kind}/{subject}", 0)
+
+
 def _key(about: Condition | AlertChange, subject: str | None = None) -> str:
     return f"{about.kind}/{about.subject if subject is None else subject}"
 

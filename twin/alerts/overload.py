@@ -28,7 +28,8 @@ def find_overloads(
     baseline, strain_ue, loaded = state.baseline, readings.strain_ue, head_share >= IDLE_BELOW
     if not twin.settings.zeroed:
         baseline, strain_ue = induced_strain(baseline, readings, head_share < IDLE_BELOW, loaded)
-    rows, gauges = np.nonzero(np.abs(strain_ue) > twin.strain_limits_ue)
+    beyond = np.flatnonzero(np.abs(strain_ue) > twin.strain_limits_ue)
+    rows, gauges = np.divmod(beyond, strain_ue.shape[1])
     if not len(rows) and not state.runs:
         return replace(
             state, rows=state.rows + len(readings), baseline=baseline, confirmed=False

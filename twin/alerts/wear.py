@@ -7,7 +7,7 @@ from schemas.messages import AlertKind, Severity
 from schemas.settings import GateSettings
 from schemas.settings.alerts import AlertSettings
 from schemas.state.alerts import AlertState
-from twin.alerts.engine import Condition
+from twin.alerts.engine import Condition, streak_of
 from twin.alerts.words import in_years, percent
 from twin.distribution import GapDistribution
 from twin.prognosis.forecast import Forecast
@@ -43,13 +43,18 @@ def wear_conditions(
     spread = gap.spread()
     evidence = f"the gap is {spread.p50:.0f} cm (90% interval {spread.p05:.0f} to {spread.p95:.0f})"
     longer = GapDistribution(gap.edges_cm + limits.deadband_cm, gap.probability)
-    # Only an active alert whose cause has gone can end, so most gates are spared a second forecast.
-    can_end = any(alert.kind in ("remaining_life", "maintenance_due") for alert in state.active)
-    if_longer = cache(partial(outlook.forecast_for, longer)) if can_end else None
+    forecast = cache(partial(outlook.forecast_for, longer))
+
+    def if_longer(kind: AlertKind) -> Callable[[], Forecast] | None:
+        # A second forecast is dear. Only an active alert can end, and one that had not ended by
+        # the standing forecast waits for the next.
+        active = any(alert.kind == kind for alert in state.active)
+        return forecast if active and (outlook.renewed or streak_of(state, kind)) else None
+
     return [
         *_rating(condition, limits, outlook, gap, longer, evidence),
-        _remaining_life(condition, limits, outlook, if_longer, evidence),
-        _maintenance_due(condition, settings, outlook, if_longer, evidence),
+        _remaining_life(condition, limits, outlook, if_longer("remaining_life"), evidence),
+        _maintenance_due(condition, settings, outlook, if_longer("maintenance_due"), evidence),
     ]
 
 

@@ -60,12 +60,12 @@ def review_gauges(
 ) -> GaugeHealth:
     """Counts this observation for or against each gauge, except those that it could not test."""
     gauges = []
-    for index, (gauge, strain_ue) in enumerate(
-        zip(health.gauges, observation.strain_ue.tolist(), strict=True)
+    for index, (gauge, strain_ue, unjudged) in enumerate(
+        zip(health.gauges, observation.strain_ue.tolist(), untested.tolist(), strict=True)
     ):
         shown = faults.get(index)
         fault, streak = gauge.fault, gauge.streak
-        if not untested[index]:
+        if not unjudged and (fault or shown or streak):
             fault, streak = _judge(gauge, shown)
         reported = shown != "silent"
         gauges.append(

@@ -32,6 +32,8 @@ _LOG_RATE_DEVIATION = 1.1
 _WRONG_INSTALLATION_DATE = 0.01
 
 _LONGEST_STEP_YEARS = 40.0
+# Up to a day, ten terms of a series are as exact as the Fourier transform, and much quicker.
+_BRIEF_YEARS, _ORDERS = 0.003, np.arange(10)
 
 
 def first_belief(cell_count: int, age_years: float | None) -> Floats:
@@ -62,6 +64,21 @@ def transition(cells: Ints, cell_count: int, years: float) -> Floats:
 
 def _change(cell_count: int, years: float) -> Floats:
     """The probability of each change from -(cell_count - 1) to +(cell_count - 1) centimetres."""
+    if years > _BRIEF_YEARS:
+        return _long_change(cell_count, years)
+    return np.maximum(years**_ORDERS @ _series(cell_count), 0.0)
+
+
+@lru_cache(maxsize=8)
+def _series(cell_count: int) -> Floats:
+    """(orders, changes): the terms of the change's Taylor series in time."""
+    size = 1 << int(np.ceil(np.log2(2 * cell_count + 64)))
+    terms = fft.irfft(_exponent(size) ** _ORDERS[:, np.newaxis], size)
+    terms /= np.cumprod(np.maximum(_ORDERS, 1))[:, np.newaxis]
+    return np.hstack([terms[:, 1 - cell_count :], terms[:, :cell_count]])
+
+
+def _long_change(cell_count: int, years: float) -> Floats:
     # Room for the whole distribution, which the transform would otherwise wrap around.
     farthest_cm = MEAN_CM_PER_YEAR * years + 12 * np.sqrt(VARIANCE_CM2_PER_YEAR * years)
     size = 1 << int(np.ceil(np.log2(2 * cell_count + farthest_cm + 64)))

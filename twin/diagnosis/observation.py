@@ -46,6 +46,8 @@ def observe(lockage: Lockage, full_head_m: float, noise_ue: float) -> Observatio
     spells = [lockage.loaded_rows] + ([] if lockage.idle_rows is None else [lockage.idle_rows])
     plateaus = [
         _average(_steadiest(rows, full_head_m, favour_head=rows is lockage.loaded_rows), noise_ue)
+        if len(rows) > 1
+        else _lone(rows[0])
         for rows in spells
     ]
     loaded, idle = plateaus[0], None if len(plateaus) == 1 else plateaus[1]
@@ -65,6 +67,12 @@ def observe(lockage: Lockage, full_head_m: float, noise_ue: float) -> Observatio
         reads_zero=np.any([plateau.strain_ue == 0 for plateau in plateaus], axis=0),
         never_moved=(highest_ue == lowest_ue) & (np.isfinite(raw_ue).sum(axis=0) > 1),
     )
+
+
+def _lone(row: Floats) -> _Plateau:
+    given = np.isfinite(row)
+    values = np.where(given, row, np.nan)
+    return _Plateau(values[:4], values[4:], given[4:].astype(np.int64), np.zeros(len(row) - 4))
 
 
 def _steadiest(rows: Floats, full_head_m: float, favour_head: bool) -> Floats:

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
 
 from twin.arrays import Floats, Ints
+from twin.diagnosis.whitening import whitening
 
 # Offspring lighter than this, next to the heaviest, could never survive resampling.
 _NEGLIGIBLE_LOG_WEIGHT = -60.0
@@ -55,8 +55,7 @@ def update(particles: Particles, transition: Floats, measurement: Measurement) -
     """Branches by `transition` (particles, cells), weighs by the measurement, and merges."""
     effect = measurement.error_effect
     cross = effect @ particles.error_covariance
-    root = np.linalg.cholesky(cross @ effect.T + measurement.noise_covariance)
-    whiten = dtrtri(root, lower=True)[0].T
+    whiten = whitening(cross @ effect.T + measurement.noise_covariance)
 
     # The whitened residual of parent j's offspring in cell k is misfit[k] - explained[j].
     misfit = (measurement.observed - measurement.modelled) @ whiten

@@ -10,6 +10,7 @@ from twin.diagnosis import lasting
 from twin.diagnosis.belief import Prior
 from twin.diagnosis.particles import Particles
 from twin.diagnosis.response import Errors, Response
+from twin.diagnosis.whitening import whitening
 
 OUTLYING_DEVIATIONS = 4.5
 # A strain this many times its uncertainty cannot pass for no strain.
@@ -73,9 +74,11 @@ def screen(
 
     expected = expect(before, response.errors(before))
     # What is known of a gain holds only for the strain at which it was learned.
-    unlearned_ue = gain_error * (expected.strain_ue - expected.strain_ue[before])
+    unlearned_ue2: Floats | float = 0.0
+    if gain_error:
+        unlearned_ue2 = (gain_error * (expected.strain_ue - expected.strain_ue[before])) ** 2
     # An infinite variance takes a gauge's vote away, at less cost than picking out the others.
-    variances_ue2 = np.where(trusted, np.diag(expected.covariance), np.inf) + unlearned_ue**2
+    variances_ue2 = np.where(trusted, expected.covariance.diagonal(), np.inf) + unlearned_ue2
     cell = likeliest_cell(
         np.where(trusted, observed_ue, 0.0) - expected.strain_ue, variances_ue2, forecast
     )
@@ -99,7 +102,9 @@ def screen(
 
 def likeliest_cell(residuals_ue: Floats, variances_ue2: Floats, prior: Floats) -> int:
     """The gap that most gauges agree on. Residuals are (cells, gauges)."""
-    objection = np.minimum(residuals_ue**2 / (2 * variances_ue2), _VOTE).sum(axis=1)
+    squares = residuals_ue**2
+    squares /= variances_ue2
+    objection = squares.clip(None, 2 * _VOTE, out=squares) @ np.full(squares.shape[1], 0.5)
     return int(np.argmin(objection + np.minimum(np.log(prior.max() / prior), _PRIOR_VOTE)))
 
 
@@ -110,7 +115,8 @@ def deviations(residuals_ue: Floats, covariance_ue2: Floats, trusted: Flags) -> 
     """
     judges = np.flatnonzero(trusted)
     scores = np.zeros(len(residuals_ue))
-    precision = np.linalg.inv(covariance_ue2[judges][:, judges])
+    whiten = whitening(covariance_ue2[judges][:, judges])
+    precision = whiten @ whiten.T
     while len(judges):
         scores[judges] = precision @ residuals_ue[judges] / np.sqrt(np.diag(precision))
         worst = int(np.argmax(np.abs(scores[judges])))

@@ -52,6 +52,8 @@ class Outlook:
     forecast_for: Callable[[GapDistribution], Forecast]
     # Since the observation before; zero for the first of a life.
     elapsed_ms: int
+    # False while the forecast of an earlier observation stands.
+    renewed: bool = True
 
 
 def start_outlook(previous: OutlookState | None = None) -> OutlookState:
@@ -85,7 +87,9 @@ def update_outlook(
     forecaster = _Forecaster(settings, scale, posterior, state, track)
     digest = crc32(msgspec.json.encode(settings))
     standing = state.standing
+    renewed = False
     if standing is None or standing.settings_digest != digest or _outdated(standing, point, scale):
+        renewed = True
         state, method, weights = forecaster.learned
         survival = forecaster.survival(gap)
         band = gap_forecast(method, gap, scale.failure_gap_cm, survival)
@@ -111,6 +115,7 @@ def update_outlook(
         forecast=forecast,
         forecast_for=forecaster.forecast,
         elapsed_ms=elapsed_ms,
+        renewed=renewed,
     )
 
 

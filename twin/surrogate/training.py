@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from schemas.limits import MAX_FITTED_RUNS
 from schemas.surrogate import TrainingReport
 from twin.arrays import Floats
 from twin.surrogate.assessment import assess, gap_resolution_cm, summarise
@@ -17,7 +18,8 @@ from twin.surrogate.screening import screen
 from twin.surrogate.tuning import solve_runs, tune
 from twin.surrogate.variance import KrigingVariance
 
-MOST_RUNS = 3000  # training grows with the cube of this, and every prediction in proportion
+# Training grows with the cube of this, and every prediction in proportion.
+MOST_RUNS = MAX_FITTED_RUNS
 _MOST_SPARE_RUNS = 2000
 _MOST_COMPONENTS = 100
 _TRUNCATED_SHARE = 0.01  # of the held-out squared error
