@@ -9,15 +9,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from datetime import date
 from pathlib import Path
 from typing import NamedTuple
-
-from services.simulation.tables import CsvLayout
-from twin.simulation.faults import FIELD_FAULTS
-from twin.simulation.gate import SimulatedGate
-from twin.simulation.schedule import Schedule
-from twin.times import DAY_MS, YEAR_MS
 
 _REPEATS = 3
 _LOADTXT = (
@@ -33,6 +28,12 @@ class Cost(NamedTuple):
 
 
 def write_record(path: Path, days: float) -> None:
+    from services.simulation.tables import CsvLayout
+    from twin.simulation.faults import FIELD_FAULTS
+    from twin.simulation.gate import SimulatedGate
+    from twin.simulation.schedule import Schedule
+    from twin.times import DAY_MS, YEAR_MS
+
     # `loadtxt` cannot read an empty cell, so no value is missing.
     faults = tuple(fault for fault in FIELD_FAULTS if fault.kind != "nans")
     gate = SimulatedGate(
@@ -65,8 +66,9 @@ def cost_of(*arguments: str | Path) -> Cost:
 def main(days: int = 90) -> None:
     with tempfile.TemporaryDirectory() as name:
         whole, tenth, settings = (Path(name, one) for one in ("all.csv", "tenth.csv", "g.toml"))
-        write_record(whole, days)
-        write_record(tenth, days / 10)
+        # A child's peak memory starts from its parent's, so this process must stay small.
+        with ProcessPoolExecutor(2) as writers:
+            list(writers.map(write_record, (whole, tenth), (days, days / 10)))
         settings.write_text("[gates.g]\ninstalled = 2000-03-01\n")
         gatetwin = ("-m", "services.cli.main")
         replay = (*gatetwin, "replay", "--config", settings, "--gate", "g", "--json")

@@ -17,7 +17,7 @@ from progpy import PrognosticsModel
 from progpy.state_estimators import ParticleFilter
 from progpy.uncertain_data import UnweightedSamples
 from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import Matern
+from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 _TUNING_RUNS = 300
 _STEP_CM = 3.0
@@ -31,8 +31,10 @@ def processes(task: Any, groups: list[np.ndarray]) -> Strain:
     inputs, strain_ue = np.column_stack([task["run_gap_cm"], task["run_loads"]]), task["run_ue"]
     low, span = inputs.min(axis=0), np.ptp(inputs, axis=0)
     points = (inputs - low) / span
-    tuned = GaussianProcessRegressor(Matern(np.ones(5), nu=2.5), alpha=1e-4, normalize_y=True)
-    kernel = tuned.fit(points[:_TUNING_RUNS], strain_ue[:_TUNING_RUNS]).kernel_
+    # Without bounds and a noise term, the lengths collapse and the process predicts its mean.
+    start = ConstantKernel() * Matern(np.full(5, 0.5), (0.02, 50), nu=2.5) + WhiteKernel(1e-3)
+    tuned = GaussianProcessRegressor(start, normalize_y=True)
+    kernel = tuned.fit(points[:_TUNING_RUNS], strain_ue[:_TUNING_RUNS]).kernel_.k1
     fitted = []
     for gauges in groups:
         process = GaussianProcessRegressor(kernel, alpha=1e-4, optimizer=None, normalize_y=True)
