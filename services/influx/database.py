@@ -21,6 +21,8 @@ from twin.times import DAY_MS, MINUTE_MS, from_ms
 
 LINES_PER_WRITE = 5_000
 TIMEOUT_MS = 10_000
+# A slow InfluxDB is given longer, but less than a worker may take to hand over its gates.
+_MOST_TIMEOUTS = 4
 # With the default of a week, decades of history make thousands of shards.
 SHARD_WEEKS = 52
 # Points expire a shard at a time, so they outstay their retention by up to one of these parts.
@@ -63,6 +65,7 @@ class Database:
         )
         self._prepared: set[str] = set()
         self._warned = False
+        self._write_timeout_ms = TIMEOUT_MS
 
     def close(self) -> None:
         self._client.close()
@@ -164,7 +167,8 @@ class Database:
             # With these InfluxDB has stored every line that it could.
             if error.status in (400, 413, 422) and not _may_pass(error):
                 return [str(error)]
-            self._prepared.discard(bucket)
+            if error.status == 404:
+                self._prepared.discard(bucket)
             raise
         return []
 
@@ -178,12 +182,18 @@ class Database:
         return self._settings.recent_bucket if recent else self._settings.bucket
 
     def _write(self, bucket: str, body: str) -> None:
-        with self._calling():
-            if self._settings.api == "v2":
-                place = {"org": self._settings.org, "bucket": bucket, "precision": "ns"}
-                answer = self._post("/api/v2/write", place, body)
-            else:
-                answer = self._post("/write", {"db": bucket, "precision": "n"}, body)
+        path, place = "/write", {"db": bucket, "precision": "n"}
+        if self._settings.api == "v2":
+            path = "/api/v2/write"
+            place = {"org": self._settings.org, "bucket": bucket, "precision": "ns"}
+        began_s = time.monotonic()
+        try:
+            with self._calling():
+                answer = self._post(path, place, body, self._write_timeout_ms)
+        finally:
+            # With a fixed limit, an InfluxDB that is always slower would never take a write.
+            twice_ms = round(2_000 * (time.monotonic() - began_s))
+            self._write_timeout_ms = min(max(twice_ms, TIMEOUT_MS), _MOST_TIMEOUTS * TIMEOUT_MS)
         # A proxy's login page comes with status 200, and has stored nothing.
         if answer.lstrip().startswith(b"<"):
             raise Unavailable(
@@ -191,7 +201,9 @@ class Database:
                 "Check `url` under [influxdb] in the settings."
             )
 
-    def _post(self, path: str, query: dict[str, str], body: str = "") -> bytes:
+    def _post(
+        self, path: str, query: dict[str, str], body: str = "", timeout_ms: int | None = None
+    ) -> bytes:
         answer = self._client.api_client.call_api(
             path,
             "POST",
@@ -200,6 +212,7 @@ class Database:
             body=body.encode(),
             _return_http_data_only=True,
             _preload_content=False,
+            _request_timeout=timeout_ms,
         )
         return answer.data
 

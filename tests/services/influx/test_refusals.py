@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 import uuid
 
 import pytest
@@ -10,7 +11,7 @@ from deploy.chaos.proxy import Answer, Proxy
 from deploy.stack.servers import Influx
 from schemas.settings.fleet import InfluxSettings
 from services.influx.database import Database, Unavailable
-from tests.services.fleet.rig import query, require_servers
+from tests.services.fleet.rig import query, require_servers, until
 from tests.services.influx.relay import relay
 
 pytestmark = pytest.mark.stack
@@ -61,6 +62,22 @@ def test_a_lasting_refusal_is_returned_and_holds_nothing_up(proxy, answer):
     proxy.meddling = lambda write: answer
     (refusal,) = proxy.database.write(LINES)
     assert json.loads(answer.body)["error"] in refusal
+
+
+def test_an_influxdb_that_is_always_too_slow_is_given_longer(proxy, monkeypatch):
+    database = Database(InfluxSettings(url=proxy.url, bucket=proxy.bucket, api="v1"))
+    monkeypatch.setattr("services.influx.database.TIMEOUT_MS", 200)
+    proxy.meddling = lambda write: Answer(204)
+    database.write(LINES)
+    proxy.meddling = lambda write: time.sleep(0.3) or Answer(204)
+
+    def written():
+        try:
+            return database.write(LINES) == []
+        except Unavailable:
+            return False
+
+    until(written, "a write that is given long enough")
 
 
 def test_a_request_that_is_too_large_goes_in_parts(proxy):
