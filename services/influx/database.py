@@ -251,6 +251,9 @@ class Database:
         try:
             yield
         except InfluxDBError as error:
+            # The client wraps a failed handshake as if it were an answer.
+            if fault := tls_fault(self._settings, error):
+                raise Unavailable(fault) from error
             status = _status(error)
             remedy = {
                 401: f" Check the token in {TOKEN_VARIABLE}.",
