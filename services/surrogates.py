@@ -166,9 +166,14 @@ def _decode(content: bytes, name: str) -> StoredSurrogate:
     check_shape(name, header.gauges, fit.gap_cm.size, fit.component_errors.size)
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
-            if not fit.is_consistent(len(header.gauges)):
+            if not (fit.is_consistent(len(header.gauges)) and _is_moderate(fit)):
                 raise damaged
             surrogate = Surrogate(fit, header.gauges, header.gap_resolution_cm)
     except (ValueError, ArithmeticError):
         raise damaged from None
     return StoredSurrogate(surrogate, header.report)
+
+
+def _is_moderate(fit: Fit) -> bool:
+    """No training gives numbers whose products overflow."""
+    return all(np.abs(values).max() < 1e60 for values in vars(fit).values())

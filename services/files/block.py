@@ -23,6 +23,18 @@ _FEWEST_TO_REFUSE = 3
 _LEAST_CODE = min(map(abs, MISSING_CODES))
 
 
+def texts_of(cells: pa.Array) -> list[str]:
+    try:
+        return ["" if cell is None else str(cell) for cell in cells.to_pylist()]
+    except (OverflowError, ValueError, KeyError, pa.ArrowException):
+        # Parquet holds times that Python does not.
+        return (
+            ["#VALUE"]
+            if len(cells) == 1
+            else [texts_of(cells[i : i + 1])[0] for i in range(len(cells))]
+        )
+
+
 def ignore(message: str) -> None:
     """For a pass over a file whose warnings another pass gives."""
 
@@ -94,7 +106,7 @@ class Block:
         return replace(self, remarks=Remarks(self.remarks.path, ignore))
 
     def texts(self, column: int) -> list[str]:
-        return ["" if cell is None else str(cell) for cell in self.columns[column].to_pylist()]
+        return texts_of(self.columns[column])
 
     def numbers(self, columns: Sequence[int]) -> Floats:
         """(rows, columns), with NaN for whatever is missing, a fault code or unreadable."""

@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from schemas.errors import InputError
 from schemas.settings import GateSettings
-from services.files.block import Block
+from services.files.block import Block, texts_of
 from services.files.cells import parse_number
 from services.files.counts import Count, count_to_ms, kind_of_count
 from services.files.dateorder import possible_orders
@@ -154,7 +154,10 @@ def _read_at_once(cells: pa.Array) -> tuple[Floats, Flags] | None:
     if pa.types.is_string(cells.type):
         for zone_name in (None, "UTC"):
             with suppress(pa.ArrowInvalid):
-                return _read_at_once(cells.cast(pa.timestamp("us", zone_name)))
+                kind = pa.timestamp("us", zone_name)
+                # A few first, since Arrow words an error for every cell that does not fit.
+                cells[:_ROWS_LOOKED_AT].cast(kind)
+                return _read_at_once(cells.cast(kind))
     if not pa.types.is_timestamp(cells.type):
         return None
     ticks_in_a_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[cells.type.unit]
@@ -165,7 +168,9 @@ def _read_at_once(cells: pa.Array) -> tuple[Floats, Flags] | None:
 
 
 def _texts(cells: pa.Array) -> list[str]:
-    return [text or "" for text in cells.cast(pa.string()).to_pylist()]
+    with suppress(pa.ArrowException):
+        cells = cells.cast(pa.string())
+    return texts_of(cells)
 
 
 def _numbers(texts: list[str]) -> Floats:

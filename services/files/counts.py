@@ -27,6 +27,7 @@ def kind_of_count(numbers: Floats) -> Count | None:
 
 def count_to_ms(numbers: Floats, kind: Count, cells: Sequence[str] = ()) -> Floats:
     """NaN for what is no date. Days are on the wall clock, and the others in UTC."""
+    numbers = np.where(np.abs(numbers) < 1e30, numbers, np.nan)
     time_ms = numbers * _MS_IN[kind] + (_SPREADSHEET_ZERO_MS if kind == "days" else 0)
     if kind == "days" and cells:
         # A whole second is seldom a short decimal of a day, and was rounded on saving.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from schemas.errors import InputError
-from services.files.block import Block
+from services.files.block import Block, texts_of
 from services.files.cells import is_date
 from services.files.names import find_columns, is_time_name, nearest, plain
 from services.files.stamps import day_of, is_clock, read_zone, split_stamp
@@ -105,7 +105,7 @@ def _sample(block: Block, column: int) -> list[str]:
     cells = block.columns[column].drop_null()[:_ROWS_LOOKED_AT]
     if pa.types.is_timestamp(cells.type):
         cells = cells.cast(pa.timestamp("s"), safe=False)
-    return [str(cell) for cell in cells.to_pylist()]
+    return texts_of(cells)
 
 
 def _holds_dates(block: Block, column: int) -> bool:

@@ -125,6 +125,10 @@ def _from_json(path: Path, text: str) -> Matrix:
         raise InputError(f"{path} has {size} row(s). Give a row for each of two or more ratings.")
     for index, row in enumerate(result.transition, start=1):
         _check_width(f"{path}, row {index}", len(row), size)
+    if any(
+        abs(value) > 1e30 for row in result.transition + (result.observed or []) for value in row
+    ):
+        raise InputError(f"{path} holds a number that is no count or probability. Correct it.")
     ratings = result.ratings if len(result.ratings) == size else _usual_ratings(size)
     observed = result.observed or []
     starts = np.array([sum(row) for row in observed]) if len(observed) == size else None
@@ -172,7 +176,7 @@ def _split(path: Path, sheet: str, lines: list[str]) -> list[_Row]:
 
 def _counts_along(cells: list[str]) -> bool:
     """Whether these are labels such as 1, 2, 3 or 9, 8, 7."""
-    if len(cells) < 3 or not all(cell.isdecimal() for cell in cells):
+    if len(cells) < 3 or not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
         return False
     return set(np.diff([int(cell) for cell in cells]).tolist()) in ({1}, {-1})
 
@@ -230,7 +234,7 @@ def _by_place(header: list[str], body: list[_Row]) -> _Parts:
 def _numbers(table: list[list[str]], places: list[str]) -> Floats:
     cells = [cell.removesuffix("%") for row in table for cell in row]
     decimal = decimal_mark(cells)
-    if decimal is None and any(cell.isdecimal() and int(cell) > 100 for cell in cells):
+    if decimal is None and any(cell.isdecimal() and float(cell) > 100 for cell in cells):
         # Among counts, 2,513 and 2.513 are thousands.
         decimal = "." if any("," in cell for cell in cells) else ","
     for index, row in enumerate(table[:-1]):
@@ -254,7 +258,7 @@ def _entry(cell: str, decimal: str | None, place: str) -> float:
             f'{place}: the comma in "{cell}" may mark decimals or thousands. Write the matrix '
             "with decimal points and no thousands separators."
         ) from None
-    if value is None or not np.isfinite(value):
+    if value is None or not abs(value) < 1e30:
         raise InputError(f'{place}: "{cell[:40]}" is no number. Write a number, or 0.')
     return value / 100 if cell.endswith("%") else value
 

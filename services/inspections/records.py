@@ -22,6 +22,8 @@ SEPARATORS = ("\t", ";", ",", "|", " ")
 
 _LINES_LOOKED_AT = 100
 _NAMES_LISTED = 20
+# Nothing that is measured comes near, and the square of a far larger one overflows.
+_LARGEST_NUMBER = 1e30
 _SMALLER = "Keep the columns and the assets that are needed."
 _MOST_SHARE_LEFT_OUT = 0.2
 
@@ -59,7 +61,7 @@ class Records:
                     "has a comma that may mark decimals or thousands. Save the table with "
                     "decimal points and no thousands separators.",
                 ) from None
-            if value is None or np.isinf(value):
+            if value is None or abs(value) > _LARGEST_NUMBER:
                 raise self.fault(row, name, "is no number. Leave only the number in the cell.")
             values[row] = value
         return values

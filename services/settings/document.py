@@ -48,6 +48,7 @@ class Document:
     def error(self, keys: Keys, cause: str) -> InputError:
         """Names the line that comes closest to `keys`."""
         wanted = tuple(map(fold, keys))
+        cause = cause if len(cause) < 1_000 else f"{cause[:200]} ... {cause[-400:]}"
         places, named = list(self._places()), ".".join(map(shortened, keys))
         for depth in range(len(wanted), 0, -1):
             for number, found in places:
