@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from schemas.messages import Estimate, Notice
+from schemas.messages import Estimate, Event, Notice
 from schemas.state.basis import Basis
 
 RunName = Annotated[str, Meta(pattern=r"^[0-9a-f-]{1,40}$(?!\n)")]
@@ -39,6 +39,9 @@ class Handover(_Message, frozen=True, kw_only=True, tag="handover"):
     # What the sender knew the old state to have had: its newest reading, and its latest event.
     known_ms: int | None
     known_event: str | None
+    # The notices after `after_ms`, and the events that were not on record.
+    notices: list[Notice] = []
+    events: list[Event] = []
 
 
 class Answer(Struct, frozen=True, kw_only=True):

@@ -46,8 +46,8 @@ def basis_of(
 
 def _surrogate_digest(surrogate: Surrogate) -> int:
     if surrogate not in _SURROGATE_DIGESTS:
-        fit, digest = surrogate.fit, _digest(surrogate.gauges)
-        for array in (fit.gap_cm, fit.loads, fit.mean_ue, fit.components, fit.weights):
+        digest = _digest(surrogate.gauges)
+        for _, array in sorted(vars(surrogate.fit).items()):
             digest = crc32(array.astype("<f8").tobytes(), digest)
         _SURROGATE_DIGESTS[surrogate] = digest
     return _SURROGATE_DIGESTS[surrogate]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from math import isfinite
 
+import numpy as np
 from msgspec.structs import replace
 
 from schemas.api import Feed, GateStatus
@@ -19,10 +20,12 @@ from services.twins import load_twin
 from twin.alerts.silence import SilenceTimer
 from twin.status import status_of
 from twin.step import Step, Twin, start
+from twin.surrogate.model import Surrogate
 from twin.times import MINUTE_MS, SECOND_MS, from_ms
 
 # How often a halted gate's surrogate is looked for, and how often the same one is tried again.
 _LOOK_MS, _RETRY_MS = 2 * SECOND_MS, 10 * MINUTE_MS
+_ABSURD_UE = 1e6
 _KEPT = "Its readings are kept, and processed once that is mended."
 
 log = logging.getLogger(__name__)
@@ -62,6 +65,7 @@ class Gate:
         self._timer: SilenceTimer | None = None
         self._looked_ms = 0
         self._failed_ms: int | None = None
+        self._tried: Surrogate | None = None
         self._said: str | None = None
 
     @property
@@ -81,10 +85,12 @@ class Gate:
                 self.state = _stored_state(store, self.name)
             twin = twin or load_twin(self.name, self._settings)
             resting = self._failed_ms is not None and abs(now_ms - self._failed_ms) < _RETRY_MS
-            if resting and self.twin is not None and twin.surrogate is self.twin.surrogate:
+            if resting and twin.surrogate is self._tried:
                 return
+            self._tried, self._failed_ms = twin.surrogate, now_ms
             self.state = self.state or start(twin)
-            status_of(twin, self.state)
+            if self.state.basis not in (None, twin.basis):
+                _require_trial(twin, self.state)
         except Exception as error:
             self._blame(error)
             return
@@ -133,6 +139,18 @@ def say(gate: str, message: str) -> None:
     # The log may lie on the disk that is full.
     with suppress(OSError):
         warn(f"gate {gate}: {message}")
+
+
+def _require_trial(twin: Twin, state: GateState) -> None:
+    """Or a spoiled surrogate would reopen the belief, before its first lockage showed it up."""
+    from services.fleet.roster import stands_trial
+
+    fit = twin.surrogate.fit
+    with np.errstate(all="ignore"):
+        largest_ue = np.abs(twin.surrogate.predict(fit.gap_cm[-1:], fit.loads[-1:])).max()
+    # A trial lockage of absurd strains would pass for one of dead gauges.
+    if not (largest_ue < _ABSURD_UE and stands_trial(twin, state)):
+        raise InputError("Its new surrogate or settings fail on a trial lockage. Check them.")
 
 
 def _stored_state(store: Store, gate: str) -> GateState | None:

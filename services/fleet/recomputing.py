@@ -62,7 +62,8 @@ def decode(value: bytes) -> Recomputation:
 def take(twin: Twin, state: GateState, value: bytes) -> Effect:
     message = decode(value)
     if isinstance(message, Span):
-        if {one.gate for one in (*message.estimates, *message.notices)} - {twin.gate}:
+        gates = {one.gate for one in message.estimates} | {one.gate for one in message.notices}
+        if gates - {twin.gate}:
             raise InputError(f"A recomputation of gate {twin.gate} holds another gate's results.")
         lines = points.estimate_lines(message.estimates) + points.notice_lines(message.notices)
         return Effect(state, lines, removal=Removal(twin.gate, message.after_ms, message.until_ms))
@@ -84,7 +85,8 @@ def take(twin: Twin, state: GateState, value: bytes) -> Effect:
     answer = replace(
         answer, accepted=True, alerts_ended=ended, alerts_raised=len(step.alerts) - ended
     )
-    lines = points.alert_lines(step.alerts) + points.notice_lines(step.notices)
+    lines = points.alert_lines(step.alerts) + points.event_lines(message.events)
+    lines += points.notice_lines([*message.notices, *step.notices])
     removal = Removal(twin.gate, message.after_ms, None)
     return Effect(step.state, lines + _answer_lines(twin, message, answer), step.alerts, removal)
 

@@ -1,0 +1,1 @@
+"""`gatetwin backup` and `gatetwin restore`, for the SQLite files."""
