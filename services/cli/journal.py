@@ -4,7 +4,7 @@ import json
 import logging
 import sys
 import threading
-import time
+from datetime import UTC, datetime
 from typing import Any, TextIO
 
 from services.secrecy import keep_environment, redact
@@ -24,30 +24,30 @@ def one_line(text: str) -> str:
     return printable(redact(text)).replace("\n", "\\n")
 
 
-class TextFormat(logging.Formatter):
-    converter = time.gmtime
+def _stamp(record: logging.LogRecord, unit: str) -> str:
+    moment = datetime.fromtimestamp(record.created, UTC)
+    return moment.isoformat(timespec=unit).replace("+00:00", "Z")
 
+
+class TextFormat(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        stamp = self.formatTime(record, "%Y-%m-%dT%H:%M:%SZ")
         trace = self.formatException(record.exc_info).split("\n") if record.exc_info else []
-        head = f"{stamp} {record.levelname} {one_line(record.getMessage())}"
+        head = f"{_stamp(record, 'seconds')} {record.levelname} {one_line(record.getMessage())}"
         # Indented, so that no line of it passes for a record.
         return "\n    ".join([head, *map(one_line, trace)])
 
 
 class JsonFormat(logging.Formatter):
-    converter = time.gmtime
-
     def format(self, record: logging.LogRecord) -> str:
         fields = {
-            "time": f"{self.formatTime(record, '%Y-%m-%dT%H:%M:%S')}.{int(record.msecs):03d}Z",
+            "time": _stamp(record, "milliseconds"),
             "level": record.levelname.lower(),
             "logger": record.name,
             "message": redact(record.getMessage()),
         }
         if record.exc_info:
             fields["exception"] = redact(self.formatException(record.exc_info))
-        return json.dumps(fields | getattr(record, "fields", {}))
+        return json.dumps(fields)
 
 
 class Screened:

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from dataclasses import astuple, dataclass, field
 from typing import Any
 
-from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.errors import TopicAlreadyExistsError, for_code
 from msgspec.structs import replace
 
 from schemas.settings.fleet import KAFKA_PASSWORD_VARIABLE, KafkaSettings
@@ -27,6 +28,8 @@ class Cluster:
     # By topic, if this user may read it: `cleanup.policy`.
     policies: dict[str, str] = field(default_factory=dict)
     workers: int = 0
+    # Why the missing topics could not be created.
+    objection: str | None = None
 
 
 def check_kafka(kafka: KafkaSettings) -> Iterator[Finding]:
@@ -46,16 +49,17 @@ def check_kafka(kafka: KafkaSettings) -> Iterator[Finding]:
 
 def judge(kafka: KafkaSettings, cluster: Cluster) -> Iterator[Finding]:
     topics, present = Topics.named(kafka.prefix), cluster.partitions
-    if missing := [name for name in astuple(topics) if name not in present]:
-        yield warning(
-            f"{len(missing)} topic(s) are not there: {some(missing)}. `gatetwin worker` creates "
-            "them. If it has run, check `prefix` under [kafka], and this user's rights."
+    missing = [name for name in astuple(topics) if name not in present]
+    absent = f"{len(missing)} topic(s) are not there: {some(missing)}."
+    if cluster.objection:
+        yield fault(
+            f"{absent} Kafka would not create them ({cluster.objection}). Check `partitions` and "
+            "`replicas` under [kafka], or ask its administrator for the topics and the rights."
         )
-        if (kafka.replicas or 1) > cluster.brokers:
-            yield fault(
-                f"{cluster.brokers} broker(s) cannot keep {kafka.replicas} copies of a topic. "
-                "Lower `replicas` under [kafka]."
-            )
+    elif missing:
+        yield warning(
+            f"{absent} `gatetwin worker` creates them. If it has run, check `prefix` under [kafka]."
+        )
     if present:
         yield from _judge_layout(kafka, topics, cluster)
         yield from _judge_copies(cluster)
@@ -124,12 +128,24 @@ async def _survey(kafka: KafkaSettings) -> Cluster:
                 {one["topic"]: one["partitions"] for one in described if not one["error_code"]},
                 await _policies(admin, names) if names else {},
             )
+            if missing := set(astuple(Topics.named(kafka.prefix))) - set(names):
+                cluster.objection = await _objection(admin, kafka, sorted(missing))
             if kafka.prefix in [group for group, *_ in await admin.list_consumer_groups()]:
                 (answer,) = await admin.describe_consumer_groups([kafka.prefix])
                 cluster.workers = len(answer.to_object()["groups"][0]["members"])
             return cluster
     finally:
         await admin.close()
+
+
+async def _objection(
+    admin: AIOKafkaAdminClient, kafka: KafkaSettings, names: list[str]
+) -> str | None:
+    wanted = [NewTopic(name, kafka.partitions, kafka.replicas or 1) for name in names]
+    for _, code, *why in (await admin.create_topics(wanted, validate_only=True)).topic_errors:
+        if code not in (0, TopicAlreadyExistsError.errno):
+            return str(for_code(code)(*why)).rstrip(".")
+    return None
 
 
 async def _policies(admin: AIOKafkaAdminClient, names: list[str]) -> dict[str, str]:

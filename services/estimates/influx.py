@@ -68,7 +68,7 @@ def _rows(result: dict[str, Any]) -> list[Row]:
     return [
         {name: cell for name, cell in zip(one["columns"], row, strict=True) if cell is not None}
         for one in result.get("series", [])
-        for row in one["values"]
+        for row in one.get("values", [])
     ]
 
 

@@ -13,6 +13,7 @@ from schemas.messages import Event
 from schemas.settings import Settings
 from schemas.settings.fleet import KafkaSettings
 from services.fleet.connection import client_options
+from services.fleet.refusals import refusal
 from services.fleet.topics import LARGEST_RECORD_BYTES, Topics, ensure_topics, reaching
 from twin.readings import Readings
 
@@ -64,7 +65,8 @@ class Sender:
             delivery = await self.producer.send(topic, value, key=key.encode())
             # An idempotent producer tries again by itself, without end.
             while on_outage and not (await asyncio.wait([delivery], timeout=kafka.timeout_s))[0]:
-                on_outage(f"Kafka at {kafka.servers} does not answer. Waiting; nothing is lost.")
+                cause = f": {reason}" if (reason := await refusal(kafka)) else " does not answer."
+                on_outage(f"Kafka at {kafka.servers}{cause} Waiting; nothing is lost.")
             await delivery
 
 

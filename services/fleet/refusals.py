@@ -69,6 +69,8 @@ async def _ask(kafka: KafkaSettings, address: Address) -> list[Address]:
             await connection.connect()
             greeted = True
             answer = await connection.send(MetadataRequest([]))
+        except ConnectionRefusedError:
+            raise
         except (KafkaError, OSError) as error:
             if cause := _named(kafka, error) or await _hung_up(kafka, address, greeted):
                 raise _Refused(cause) from None

@@ -49,9 +49,10 @@ def fill_gate(board: dashboard.Dashboard) -> dashboard.Dashboard:
         limit.build().skip_url_sync = True
         board.with_variable(limit.hide(VariableHide.HIDE_VARIABLE))
     raised = f"{OF_GATE} AND \"state\" = 'raised'"
-    board.annotation(_marks("Alerts", "message", "alert", AMBER, raised))
-    board.annotation(_marks("Repairs and inspections", "annotation", "event", LINE))
-    board.annotation(_marks("Acknowledged and shelved", "annotation", "handling", GREY))
+    # The severity keeps the mark of an alert that an older worker wrote without `annotation`.
+    board.annotation(_marks("Alerts", "alert", AMBER, raised, ', "severity" AS "tags"'))
+    board.annotation(_marks("Repairs and inspections", "event", LINE))
+    board.annotation(_marks("Acknowledged and shelved", "handling", GREY))
     for title, row in (
         ("Gate $gate now", _present()),
         ("Wear", _wear()),
@@ -210,9 +211,10 @@ class _Marks(Query):
 
 
 def _marks(
-    name: str, field: str, measurement: str, colour: str, where: str = OF_GATE
+    name: str, measurement: str, colour: str, where: str = OF_GATE, more: str = ""
 ) -> dashboard.AnnotationQuery:
-    query = _Marks(HISTORY, newest_first(f'"{field}" AS "text"', measurement, where))
+    """Grafana shows the text as HTML, and only the field `annotation` is escaped."""
+    query = _Marks(HISTORY, newest_first(f'"annotation" AS "text"{more}', measurement, where))
     return (
         dashboard.AnnotationQuery()
         .name(name)

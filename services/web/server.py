@@ -1,5 +1,6 @@
 """Listening, serving and stopping."""
 
+import asyncio
 import errno
 import logging
 import os
@@ -25,6 +26,7 @@ _STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
 _GRACE_S = 10
+_FAREWELL_S = 0.5
 
 
 def listen_as(server: ServerSettings, port: int | None = None) -> socket.socket:
@@ -113,7 +115,25 @@ def serve(app: ASGIApp, listener: socket.socket, server: ServerSettings | None =
         ssl_keyfile=server.key_file,
         ssl_keyfile_password=from_environment(SERVER_KEY_VARIABLE) or None,
     )
-    uvicorn.Server(config).run(sockets=[listener])
+    _Server(config).run(sockets=[listener])
+
+
+class _Server(uvicorn.Server):
+    """Closing a TLS connection waits for the client's farewell, which an idle one never sends."""
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        letting_go = asyncio.create_task(self._let_go())
+        try:
+            await super().shutdown(sockets)
+        finally:
+            letting_go.cancel()
+
+    async def _let_go(self) -> None:
+        connections = self.server_state.connections
+        while True:
+            closing = {one for one in connections if one.transport.is_closing()}
+            await asyncio.sleep(_FAREWELL_S)
+            connections -= closing
 
 
 @contextmanager

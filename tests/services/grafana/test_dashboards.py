@@ -128,3 +128,8 @@ def test_no_panel_judges_and_only_the_abnormal_has_a_colour(board):
 def test_the_wall_has_a_word_for_every_rank():
     (mapping,) = BOARDS["fleet"]["panels"][0]["fieldConfig"]["defaults"]["mappings"]
     assert [mapping["options"][str(rank)]["text"].lower() for rank in range(len(RANKS))] == [*RANKS]
+
+
+def test_annotations_show_only_the_field_that_is_escaped():
+    marks = [one["target"] for one in BOARDS["gate"]["annotations"]["list"]]
+    assert marks and all(f'"annotation" AS "{one["textColumn"]}"' in one["query"] for one in marks)

@@ -233,7 +233,7 @@ def test_annotations_keep_peoples_words_as_text(worked):
         [row[one["target"]["textColumn"]] for row in worked.now.rows(one["target"])]
         for one in BOARDS["gate"]["annotations"]["list"]
     )
-    assert {alert.message for alert in worked.active} <= set(alerts)
+    assert {alert.message for alert in worked.active} <= set(map(html.unescape, alerts))
     assert events == ["Inspection, gap 325 cm"]
     (handling,) = handlings
     assert "<" not in handling
