@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from schemas.errors import InputError
 from schemas.messages import AlertKind, Event
 from schemas.state.diagnosis import Gauge
+from schemas.state.gate import Life
 from twin.alerts.wear import WEAR_KINDS
 from twin.arrays import Floats
 from twin.assessment import Grounds, conclude, dismiss, prior_at, tell
@@ -22,7 +23,7 @@ from twin.gate import Step, Twin
 from twin.prognosis.outlook import start_outlook
 from twin.times import DAY_MS, YEAR_MS, to_ms
 
-_EVENTS_REMEMBERED = 64
+_EVENTS_REMEMBERED = 512
 _MOST_PENDING = 256
 # An event further ahead of the readings than this waits for them, so a mistyped year does no harm.
 _LONGEST_LEAD_MS = 62 * DAY_MS
@@ -47,8 +48,15 @@ def receive(twin: Twin, step: Step, event: Event) -> None:
     if digest in life.seen:
         tell(twin, step, time_ms, f"This {_name(event)} is already on record, and counts once.")
         return
-    life = replace(life, seen=[*life.seen[1 - _EVENTS_REMEMBERED :], digest])
+    if life.forgotten_ms is not None and time_ms <= life.forgotten_ms:
+        message = (
+            f"This {_name(event)} is older than the last {_EVENTS_REMEMBERED} events, so it may be "
+            "a repeat, and has no effect until `gatetwin recompute`."
+        )
+        tell(twin, step, time_ms, message)
+        return
     latest_ms = step.state.latest_ms
+    life = _remember(life, digest, time_ms, latest_ms)
     if latest_ms is not None and time_ms <= latest_ms + _LONGEST_LEAD_MS:
         step.state = replace(step.state, life=life)
         apply_due(twin, step, time_ms)
@@ -61,6 +69,17 @@ def receive(twin: Twin, step: Step, event: Event) -> None:
     pending = sorted([*life.pending, event], key=lambda waiting: waiting.time)
     step.state = replace(step.state, life=replace(life, pending=pending))
     tell(twin, step, time_ms, f"The {_name(event)} takes effect when the readings reach its time.")
+
+
+def _remember(life: Life, digest: str, time_ms: int, latest_ms: int | None) -> Life:
+    forgotten_ms = life.forgotten_ms
+    if len(life.seen_ms) >= _EVENTS_REMEMBERED:
+        # A mistyped year must not shut out all events to come.
+        oldest_ms = min(life.seen_ms[0], latest_ms or life.seen_ms[0], time_ms - 1)
+        forgotten_ms = max(oldest_ms, forgotten_ms or oldest_ms)
+    kept = slice(1 - _EVENTS_REMEMBERED, None)
+    seen, seen_ms = [*life.seen[kept], digest], [*life.seen_ms[kept], time_ms]
+    return replace(life, seen=seen, seen_ms=seen_ms, forgotten_ms=forgotten_ms)
 
 
 def apply_due(twin: Twin, step: Step, time_ms: int) -> None:

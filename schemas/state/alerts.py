@@ -12,11 +12,22 @@ from schemas.messages import AlertChange
 NewZero = Literal["at_rest", "gauge", "logger"]
 
 
+class Episode(Struct, frozen=True, array_like=True):
+    """What has happened under an active alert whose cause comes and goes."""
+
+    # The worst measure so far, the latest time that it held, and whether all was well since.
+    measure: float
+    latest_ms: int
+    abated: bool = False
+
+
 class AlertState(Struct, frozen=True, kw_only=True):
     # The change that raised each active alert, oldest first.
     active: list[AlertChange] = []
     # By "kind/subject": observations in a row that spoke for raising it or, if active, clearing it.
     streaks: dict[str, int] = {}
+    # By the alert's id.
+    episodes: dict[str, Episode] = {}
 
 
 class Pause(Struct, frozen=True, array_like=True):

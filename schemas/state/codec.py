@@ -1,5 +1,6 @@
 """A state as bytes: MessagePack, with arrays kept exactly."""
 
+import re
 from typing import Any, TypeVar
 
 import msgspec
@@ -9,6 +10,8 @@ from schemas.errors import InputError
 from schemas.state.gate import GateState
 
 STATE_VERSION = 1
+
+_NUMBERS = re.compile(r"[<>|][biuf]\d")
 
 Part = TypeVar("Part")
 
@@ -31,7 +34,7 @@ def decode_part(raw: bytes, kind: type[Part]) -> Part:
         version, body = msgspec.msgpack.decode(raw, type=tuple[int, msgspec.Raw])
         if version == STATE_VERSION:
             return msgspec.msgpack.decode(body, type=kind, dec_hook=_decode_array)
-    except msgspec.DecodeError as error:
+    except (msgspec.DecodeError, ValueError, RecursionError) as error:
         raise InputError(
             f"The stored twin state is damaged ({error}). Restore it from a backup."
         ) from error
@@ -55,4 +58,6 @@ def _decode_array(kind: type, value: Any) -> object:
     if value is None:
         return None
     dtype, shape, raw = value
+    if not (isinstance(dtype, str) and _NUMBERS.fullmatch(dtype)):
+        raise ValueError("unknown type of array")
     return np.frombuffer(raw, dtype=dtype).reshape(shape).copy()

@@ -17,6 +17,9 @@ class Life(Struct, frozen=True, kw_only=True):
     pending: list[Event] = []
     # Digests of the latest events, so that one sent twice counts once.
     seen: list[str] = []
+    # The times of the last so many of these, and the newest time of any that was forgotten.
+    seen_ms: list[int] = []
+    forgotten_ms: int | None = None
     # The name of the latest recomputation, and the newest reading of any history that it replaced.
     recomputed: tuple[str, int] | None = None
 

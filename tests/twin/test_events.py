@@ -4,6 +4,7 @@ from benchmarks.scoring import drive, score
 from schemas.errors import InputError
 from schemas.messages import Event
 from tests.twin.rig import START_MS, day, raised, steady_gate, twin_of, watch, width_cm
+from twin import events
 from twin.simulation.faults import FIELD_FAULTS, Fault
 from twin.simulation.gate import SimulatedGate
 from twin.simulation.growth import Wear
@@ -121,3 +122,17 @@ def test_an_unknown_gauge_is_named_with_its_nearest_match():
     gate = steady_gate()
     with pytest.raises(InputError, match=f"Is it '{gate.gauges[3]}'"):
         drive(twin_of(gate), [event("gauge_replaced", 0, gauge=gate.gauges[3] + "_")])
+
+
+def test_more_events_than_are_remembered_still_count_once(monkeypatch):
+    monkeypatch.setattr(events, "_EVENTS_REMEMBERED", 4)
+    gate = steady_gate()
+    twin, state = twin_of(gate), watch(gate, 0.3).state
+    found = [event("inspection", number / 100, gap_cm=180.0) for number in range(10)]
+    counts = []
+    for sent in (found, found, [event("inspection", 0.2, gap_cm=180.0)]):
+        counts.append(0)
+        for one in sent:
+            step = advance(twin, state, one)
+            state, counts[-1] = step.state, counts[-1] + len(step.estimates)
+    assert counts == [10, 0, 1]
