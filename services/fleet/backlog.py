@@ -63,7 +63,7 @@ class Backlog:
             while batch.stop < stop and size < BATCH_BYTES and time.monotonic() < until_s:
                 for record in (await self.consumer.getmany(timeout_ms=1_000)).get(where, []):
                     if record.offset < stop and (not keys or record.key in keys):
-                        batch.messages.append(Message.from_record(record, record.timestamp))
+                        batch.messages.append(Message.from_record(record))
                         size += batch.messages[-1].size
                 batch.stop = min(await self.consumer.position(where), stop)
         return batch if batch.stop > first or first >= stop else None

@@ -1,14 +1,15 @@
-"""Messages that Faust has handed over, until they are worked off in batches."""
+"""Messages that Faust has fetched, until they are worked off in batches."""
 
 import asyncio
 from collections import defaultdict, deque
+from collections.abc import Iterable
 from contextlib import suppress
 
 from services.fleet.outcome import Batch, Message
 
 # Of one partition. About 1,000 single readings, or two of `ingest`'s messages.
 BATCH_BYTES = 2**20
-_MOST_BYTES = 16 * BATCH_BYTES
+_MOST_BYTES = 32 * BATCH_BYTES
 
 
 class Inbox:
@@ -18,16 +19,21 @@ class Inbox:
         self._arrived = asyncio.Event()
         self._room = asyncio.Event()
 
-    async def put(self, message: Message) -> None:
-        self._waiting[message.partition].append(message)
-        self._bytes += message.size
-        self._arrived.set()
+    def put(self, messages: Iterable[Message]) -> None:
+        for message in messages:
+            self._waiting[message.partition].append(message)
+            self._bytes += message.size
+
+    async def room(self) -> None:
         while self._bytes > _MOST_BYTES:
             self._room.clear()
             await self._room.wait()
 
+    def ring(self) -> None:
+        self._arrived.set()
+
     async def wait(self, most_s: float) -> None:
-        """For a message that came since the last call."""
+        """For a ring since the last call."""
         with suppress(TimeoutError):
             async with asyncio.timeout(most_s):
                 await self._arrived.wait()

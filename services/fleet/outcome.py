@@ -2,7 +2,8 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import Any
+
+from aiokafka import ConsumerRecord
 
 from schemas.dead_letters import Cause
 from schemas.messages import AlertChange, Estimate
@@ -33,11 +34,12 @@ class Message:
     is_recomputation: bool = False
 
     @classmethod
-    def from_record(cls, record: Any, sent_ms: int) -> "Message":
-        """From aiokafka's record or Faust's, which differ in the unit of their timestamps."""
+    def from_record(cls, record: ConsumerRecord) -> "Message":
         headers = dict(record.headers or ())
         marks = headers.get(ORIGIN_HEADER), SILENCE_HEADER in headers, RECOMPUTE_HEADER in headers
-        return cls(record.partition, record.offset, sent_ms, record.key, record.value, *marks)
+        return cls(
+            record.partition, record.offset, record.timestamp, record.key, record.value, *marks
+        )
 
     @property
     def origin(self) -> tuple[int, int] | None:

@@ -23,6 +23,11 @@ from twin.times import MINUTE_MS
 RETRY_S = 2.0
 _RETRY_S_PER_GATE = 0.05
 _TRIAL_ROWS = 8
+_ABSURD_UE = 1e6
+_FAILS_WHEN_CHANGED = (
+    "With its new surrogate or settings, the twin fails on a trial lockage. Go back to the old "
+    "ones, or mend them."
+)
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +39,7 @@ class Roster:
         self._homes = {gate: home_partition(gate, partitions) for gate in settings.gates}
         self._twins: dict[str, Twin] = {}
         self._new_states: dict[str, GateState] = {}
+        self._tried: dict[str, Twin] = {}
         self._faults: dict[str, tuple[Fault, float]] = {}
 
     def __contains__(self, gate: str) -> bool:
@@ -72,10 +78,14 @@ class Roster:
         except InputError as error:
             return "unknown_gate", str(error)
         try:
-            self.twin(gate)
-            self.entry(gate, ledger)
+            twin, state = self.twin(gate), self.entry(gate, ledger).state
         except Exception as error:
             return self.condemn(gate, ("no_twin", reason_of(error)))
+        # The first reading would adapt the state to them, and going back would not undo that.
+        if state.basis not in (None, twin.basis) and self._tried.get(gate) is not twin:
+            if not stands_trial(twin, state):
+                return self.condemn(gate, ("twin_failed", _FAILS_WHEN_CHANGED))
+            self._tried[gate] = twin
         return None
 
     def condemn(self, gate: str, fault: Fault) -> Fault:
@@ -110,11 +120,13 @@ def stands_trial(twin: Twin, state: GateState) -> bool:
     """
     try:
         with np.errstate(all="ignore"):
+            lockage = _trial_lockage(twin, state)
             # Without the gate's clock, so that nothing is set aside for its date.
-            advance(twin, replace(state, order=Order()), _trial_lockage(twin, state))
+            advance(twin, replace(state, order=Order()), lockage)
     except Exception:
         return False
-    return True
+    # The twin would take absurd strains for dead gauges, and never come to its sums.
+    return bool(np.abs(lockage.strain_ue).max() < _ABSURD_UE)
 
 
 def _trial_lockage(twin: Twin, state: GateState) -> Readings:

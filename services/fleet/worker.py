@@ -6,42 +6,39 @@ doing, and say how far results have been delivered, which may be beyond the last
 """
 
 import asyncio
+import gc
 import logging
 import os
 import signal
 import socket
 import tempfile
 import time
-from collections.abc import AsyncIterator, Iterable, Iterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from typing import Any, NoReturn
 
 import faust
-from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
 from faust.types import TP
 
 from schemas.errors import InputError
 from schemas.settings import Settings
-from schemas.settings.fleet import KafkaSettings
 from services.fleet.backlog import Backlog
-from services.fleet.connection import faust_options
+from services.fleet.framework import FaustTable, faust_app, fetch_in_bulk
 from services.fleet.ledger import Ledger
-from services.fleet.outcome import Message
 from services.fleet.outputs import Abandoned, Outputs
 from services.fleet.producer import close_producer, open_producer
 from services.fleet.roster import Roster
 from services.fleet.rounds import Group, Rounds
 from services.fleet.share import CHECKPOINT_S, Share
 from services.fleet.sidelines import Sidelines
-from services.fleet.topics import STATE_TABLE, Topics, ensure_topics, reaching
+from services.fleet.topics import Topics, ensure_topics, reaching
 from services.influx.database import Database, Unavailable
 
 STOP_S = 20
 SWEEP_S = 2
 COMMIT_S = 1.0
-# Messages gather for this long, since a round costs the same for one as for a hundred.
-GATHER_S = 0.05
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 log = logging.getLogger(__name__)
 
@@ -50,15 +47,37 @@ def run_worker(
     settings: Settings, *, accept_loss: bool = False, listener: socket.socket | None = None
 ) -> None:
     """Works until SIGTERM or Ctrl-C. /healthz and /metrics are served on the `listener`."""
-    asyncio.run(_serve(settings, accept_loss, listener))
+    asyncio.run(_serve_until_signal(settings, accept_loss, listener))
+    log.info("Stopped")
 
 
-async def _serve(settings: Settings, accept_loss: bool, listener: socket.socket | None) -> None:
-    kafka = settings.kafka
-    asked_to_stop = asyncio.Event()
+async def _serve_until_signal(
+    settings: Settings, accept_loss: bool, listener: socket.socket | None
+) -> None:
+    asked_to_stop, started = asyncio.Event(), asyncio.Event()
+    serving = asyncio.create_task(_serve(settings, accept_loss, listener, asked_to_stop, started))
+
+    def stop() -> None:
+        # Before it has joined the group, a worker has nothing to hand over.
+        if not (started.is_set() or asked_to_stop.is_set()):
+            serving.cancel()
+        asked_to_stop.set()
+
     for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, asked_to_stop.set)
+        asyncio.get_running_loop().add_signal_handler(number, stop)
+    await asyncio.wait([serving])
+    if started.is_set() or not asked_to_stop.is_set():
+        await serving
 
+
+async def _serve(
+    settings: Settings,
+    accept_loss: bool,
+    listener: socket.socket | None,
+    asked_to_stop: asyncio.Event,
+    started: asyncio.Event,
+) -> None:
+    kafka = settings.kafka
     async with AsyncExitStack() as resources:
         partitions = await ensure_topics(kafka)
         database = Database(settings.influxdb)
@@ -84,75 +103,26 @@ async def _serve(settings: Settings, accept_loss: bool, listener: socket.socket 
             await outputs.prepare()
 
         # Faust insists on a folder, even for a table in memory.
-        app = _faust_app(kafka, partitions, resources.enter_context(tempfile.TemporaryDirectory()))
+        app = faust_app(kafka, partitions, resources.enter_context(tempfile.TemporaryDirectory()))
         sidelines = Sidelines(settings, partitions, roster, backlog)
         if listener is not None:
             from services.fleet.health import serve_health
 
             serve_health(listener, sidelines, settings.server)
-        worker = _Worker(app, _FaustTable(app, producer), roster, outputs, backlog, sidelines)
+        worker = _Worker(app, FaustTable(app, producer), roster, outputs, backlog, sidelines)
+        # Or the collector would go through the libraries' objects again every few seconds.
+        gc.freeze()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         async with sidelines.running(worker.shares):
+            started.set()
             await worker.run(asked_to_stop)
-    log.info("Stopped")
-
-
-def _faust_app(kafka: KafkaSettings, partitions: int, folder: str) -> faust.App:
-    return faust.App(
-        kafka.prefix,
-        **faust_options(kafka),
-        store="memory://",
-        datadir=folder,
-        web_enabled=False,
-        key_serializer="raw",
-        value_serializer="raw",
-        topic_partitions=partitions,
-        topic_allow_declare=False,
-        topic_disable_leader=True,
-        # The memory store forgets a standby's keys, but not how far it had read.
-        table_standby_replicas=0,
-        broker_session_timeout=kafka.takeover_s,
-        broker_heartbeat_interval=kafka.takeover_s / 10,
-        broker_request_timeout=max(90, kafka.takeover_s),
-        # Counted in messages, each of up to a megabyte.
-        stream_buffer_maxsize=128,
-        stream_recovery_delay=0,
-    )
-
-
-class _FaustTable:
-    def __init__(self, app: faust.App, producer: AIOKafkaProducer) -> None:
-        self._table = app.Table(
-            STATE_TABLE, key_type=bytes, value_type=bytes, recovery_buffer_size=100
-        )
-        self._topic = Topics.named(app.conf.id).changelog
-        self._producer = producer
-
-    def get(self, key: str) -> bytes | None:
-        return self._table.data.get(key.encode())
-
-    def keys(self) -> Iterable[str]:
-        return [key.decode(errors="replace") for key in self._table.data]
-
-    async def put(self, partition: int, key: str, value: bytes | None) -> None:
-        # Assigning to the table would not wait for Kafka, and Faust's producer gives up on it.
-        await self._producer.send_and_wait(self._topic, value, key.encode(), partition)
-        if value is None:
-            self._table.data.pop(key.encode(), None)
-        else:
-            self._table.data[key.encode()] = value
-
-    def keep_only(self, partitions: Iterable[int]) -> None:
-        """Faust forgets only the keys that it has read itself."""
-        own = tuple(b"%d/" % partition for partition in partitions)
-        for key in [key for key in self._table.data if not key.startswith(own)]:
-            del self._table.data[key]
 
 
 class _Worker:
     def __init__(
         self,
         app: faust.App,
-        table: _FaustTable,
+        table: FaustTable,
         roster: Roster,
         outputs: Outputs,
         backlog: Backlog,
@@ -178,11 +148,8 @@ class _Worker:
         self._busy = asyncio.Lock()
 
         async def twins(stream: faust.StreamT) -> None:
-            async for event in stream.events():
-                record = event.message
-                if record.partition in self._shares:
-                    sent_ms = round(record.timestamp * 1000)
-                    await self._rounds.inbox.put(Message.from_record(record, sent_ms))
+            async for _ in stream.events():
+                self._rounds.inbox.ring()
 
         async def revoked(*_: Any, **__: Any) -> None:
             self._revoked = app.consumer_generation_id
@@ -220,6 +187,7 @@ class _Worker:
                 await asyncio.sleep(0.5)
 
         self._app.finalize()
+        fetch_in_bulk(self._app, self._rounds.inbox)
         jobs = (live(), watch(), self._work(), self._sweep(), asked_to_stop.wait())
         tasks = [asyncio.create_task(job) for job in jobs]
         ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -245,7 +213,6 @@ class _Worker:
                         await self._commit()
             if not busy:
                 await self._rounds.inbox.wait(COMMIT_S / 4)
-                await asyncio.sleep(GATHER_S)
 
     async def _sweep(self) -> None:
         """A dropped message shows when the next arrives. This finds one that has no next."""

@@ -1,6 +1,5 @@
 """Batches give what one message at a time gives, and a mended gate what an undisturbed one does."""
 
-import asyncio
 import random
 import shutil
 from dataclasses import replace as changed
@@ -166,12 +165,7 @@ def test_names_that_the_settings_lack_are_remembered_within_a_bound(monkeypatch)
 
 def test_the_inbox_gives_messages_once_in_order_and_stops_at_a_gap():
     inbox = Inbox()
-
-    async def fill():
-        for offset in (2, 3, 4, 3, 4, 5, 8):
-            await inbox.put(MESSAGES[offset])
-
-    asyncio.run(fill())
+    inbox.put(MESSAGES[offset] for offset in (2, 3, 4, 3, 4, 5, 8))
     assert [one.offset for one in inbox.take(0, 3).messages] == [3, 4, 5]
     assert (inbox.take(0, 6), inbox.end(0)) == (None, 9)
     assert inbox.take(0, 8).stop == 9
