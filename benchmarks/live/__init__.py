@@ -1,0 +1,1 @@
+"""Workers under live load, on the local Kafka and InfluxDB."""
