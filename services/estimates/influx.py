@@ -11,6 +11,7 @@ from schemas.messages import AlertChange, Estimate
 from schemas.settings.fleet import InfluxSettings
 from services.estimates.record import Findings, GateRecord, point_of, stretch_ms, thinned
 from services.influx.database import Database, Unavailable
+from services.influx.names import given_name, parted
 from twin.arrays import Floats
 from twin.times import from_ms, to_ms
 
@@ -98,6 +99,9 @@ def estimate_from(row: Row, gauges: Sequence[Row]) -> Estimate:
     def group(prefix: str) -> Row:
         return {name[len(prefix) :]: row[name] for name in row if name.startswith(prefix)}
 
+    def of_gauges(field: str) -> Row:
+        return {given_name(one["gauge"]): one[field] for one in gauges if field in one}
+
     fields = row | {
         name: group(f"{name}_") for name in ("gap_cm", "b_ratio", "rul_years", "rating")
     }
@@ -109,11 +113,11 @@ def estimate_from(row: Row, gauges: Sequence[Row]) -> Estimate:
         "b_ratio_evidence": msgspec.json.decode(row.get("b_ratio_evidence", "[]")),
         "caveats": [row["caveats"]] if row.get("caveats") else [],
         "loads": group("load_"),
-        "residuals_ue": {one["gauge"]: one["ue"] for one in gauges if "ue" in one},
-        "strains_ue": {one["gauge"]: one["strain_ue"] for one in gauges if "strain_ue" in one},
+        "residuals_ue": of_gauges("ue"),
+        "strains_ue": of_gauges("strain_ue"),
     }
     for name in ("excluded_gauges", "alerts"):
-        fields[name] = row[name].split(",") if row.get(name) else []
+        fields[name] = parted(row.get(name) or "")
     return msgspec.convert(fields, Estimate)
 
 

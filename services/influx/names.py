@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 # The protocol has no way to write a control code, nor a backslash that stands last or before a
 # special character. These are written as in a URL, and so is a per cent sign that could mislead.
@@ -13,10 +14,15 @@ _CODE = re.compile("%([0-7][0-9A-F])")
 _RESERVED = ("time", "gate", "_field", "_measurement", "_name", "_time", "_value")
 
 
+@lru_cache(maxsize=16_384)
 def stored_name(name: str) -> str:
     if name in _RESERVED:
         return f"%{ord(name[0]):02X}{name[1:]}"
     return _UNWRITABLE.sub(lambda found: f"%{ord(found[0]):02X}", name)
+
+
+def stored_names(names: Iterable[str]) -> tuple[str, ...]:
+    return tuple(map(stored_name, names))
 
 
 def given_name(stored: str) -> str:

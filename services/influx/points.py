@@ -13,6 +13,7 @@ from msgspec.structs import asdict
 
 from schemas.lifecycle import AlertRecord
 from schemas.messages import LOAD_NAMES, AlertChange, Estimate, Event, Notice
+from services.influx.names import joined, stored_name, stored_names
 from services.influx.present import pipeline_lines as pipeline_lines
 from services.influx.present import status_lines as status_lines
 from services.influx.protocol import line, table_lines
@@ -36,7 +37,7 @@ def estimate_lines(estimates: Iterable[Estimate]) -> list[str]:
         fields |= {
             "maintain_in_years": estimate.maintain_in_years,
             # Written even when empty, or last() would show an old value for ever.
-            "excluded_gauges": ",".join(estimate.excluded_gauges),
+            "excluded_gauges": joined(estimate.excluded_gauges),
             "alerts": ",".join(estimate.alerts),
             "caveats": " ".join(estimate.caveats),
         }
@@ -56,7 +57,7 @@ def estimate_lines(estimates: Iterable[Estimate]) -> list[str]:
                 "ue": estimate.residuals_ue.get(gauge, np.nan),
                 "strain_ue": estimate.strains_ue.get(gauge, np.nan),
             }
-            lines += line("residual", time_ms, tags | {"gauge": gauge}, of_gauge)
+            lines += line("residual", time_ms, tags | {"gauge": stored_name(gauge)}, of_gauge)
     return lines
 
 
@@ -109,17 +110,17 @@ def reading_lines(
     rows = np.flatnonzero(fresh)
     # Not a late one, as it would not be if it came apart.
     rows = rows[steps[rows] == np.maximum.accumulate(steps[rows])]
-    tags = {"gate": gate}
+    tags, gauges = {"gate": gate}, stored_names(readings.gauges)
     if len(rows) == 1:
         # A live gate's case, which is not worth a table.
         time_ms = int(readings.time_ms[row := rows[0]])
         loads = dict(zip(LOAD_NAMES, readings.loads[row].tolist(), strict=True))
-        strain = dict(zip(readings.gauges, readings.strain_ue[row].tolist(), strict=True))
+        strain = dict(zip(gauges, readings.strain_ue[row].tolist(), strict=True))
         return line("load", time_ms, tags, loads) + line("strain", time_ms, tags, strain)
     kept = readings[rows[np.unique(steps[rows], return_index=True)[1]]]
     return [
         *table_lines("load", kept.time_ms, tags, LOAD_NAMES, kept.loads),
-        *table_lines("strain", kept.time_ms, tags, kept.gauges, kept.strain_ue),
+        *table_lines("strain", kept.time_ms, tags, gauges, kept.strain_ue),
     ]
 
 

@@ -126,7 +126,7 @@ def test_raw_strains_keep_their_names_values_and_gaps(database, bucket):
     lines = points.reading_lines("g", record, None, int(times_ms[-1]), 0)
     assert database.write(lines, recent=True) == []
     # The protocol cannot write the last two as they are.
-    columns = (*names[:4], "last/", "two\\nlines")
+    columns = (*names[:4], "last%5C", "two%0Alines")
     stored = query(f"{bucket}_recent", "SELECT * FROM strain")
     assert [[row[name] for name in columns] for row in stored] == [
         [1e-7, -2, 3e20, 4, 5, 6],
