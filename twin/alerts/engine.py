@@ -7,8 +7,11 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from schemas.messages import AlertChange, AlertKind, Severity
-from schemas.state.alerts import AlertState
-from twin.times import from_ms, to_ms
+from schemas.state.alerts import AlertState, Episode
+from twin.times import HOUR_MS, from_ms, to_ms
+
+# A cause that abated and is back is a new event, if this much worse or in another shift.
+_WORSE, _SHIFT_MS = 1.25, 8 * HOUR_MS
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,11 @@ class Condition:
     ended_message: str = ""
     # Milder subjects of the same kind, which give way while this one is active.
     replaces: tuple[str, ...] = ()
+    # A new event, which an active alert must not hide: that one gives way to a new one.
+    anew: bool = False
+    # For a cause that comes and goes: how bad it is while it holds, and whether all is well now.
+    measure: float | None = None
+    abated: bool = False
 
     def __post_init__(self) -> None:
         if self.holds and self.ended:
@@ -47,8 +55,13 @@ def review(
 
     standing: dict[str, Condition] = {}
     reasons: dict[str, str] = {}
+    again = set()
     for key, condition in judged.items():
-        if key in active:
+        if key in active and _is_new(condition, active[key], state, time_ms):
+            standing[key], streak = condition, 0
+            reasons[key] = "It has happened again, and a new alert takes over."
+            again.add(key)
+        elif key in active:
             streak = state.streaks.get(key, 0) + 1 if condition.ended else 0
             if streak < condition.clear_after:
                 standing[key] = condition
@@ -74,12 +87,36 @@ def review(
     raised = [
         _raised(gate, time_ms, condition)
         for key, condition in standing.items()
-        if key not in active and key not in replaced
+        if (key not in active or key in again) and key not in replaced
     ]
     for change in cleared + raised:
         streaks.pop(_key(change), None)
     kept = [alert for key, alert in active.items() if key not in reasons]
-    return AlertState(active=kept + raised, streaks=streaks), cleared + raised
+    episodes = {
+        alert.id: episode
+        for alert in kept + raised
+        if (episode := _go_on(state.episodes.get(alert.id), judged.get(_key(alert)), time_ms))
+    }
+    return AlertState(active=kept + raised, streaks=streaks, episodes=episodes), cleared + raised
+
+
+def _is_new(condition: Condition, alert: AlertChange, state: AlertState, time_ms: int) -> bool:
+    # Within one millisecond the new alert would get the old one's id.
+    if not condition.holds or time_ms <= to_ms(alert.time):
+        return False
+    episode = state.episodes.get(alert.id)
+    if condition.measure is None or episode is None or not episode.abated:
+        return condition.anew
+    return condition.measure >= _WORSE * episode.measure or time_ms - to_ms(alert.time) >= _SHIFT_MS
+
+
+def _go_on(episode: Episode | None, condition: Condition | None, time_ms: int) -> Episode | None:
+    if condition is not None and condition.holds and condition.measure is not None:
+        before = episode or Episode(condition.measure, time_ms)
+        return Episode(max(before.measure, condition.measure), max(before.latest_ms, time_ms))
+    if condition is not None and condition.abated and episode is not None:
+        return replace(episode, abated=True)
+    return episode
 
 
 def clear(
@@ -89,7 +126,8 @@ def clear(
     kept = [alert for alert in state.active if alert.kind not in kinds]
     streaks = {key: n for key, n in state.streaks.items() if key.partition("/")[0] not in kinds}
     cleared = [_cleared(alert, time_ms, reason) for alert in state.active if alert.kind in kinds]
-    return AlertState(active=kept, streaks=streaks), cleared
+    episodes = {alert.id: state.episodes[alert.id] for alert in kept if alert.id in state.episodes}
+    return AlertState(active=kept, streaks=streaks, episodes=episodes), cleared
 
 
 def streak_of(state: AlertState, kind: AlertKind, subject: str = "") -> int:

@@ -1,6 +1,7 @@
 """`gap_jump`: the gap has grown at once by more than wear explains."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,15 @@ _COMPARED = 6
 _SETTLED_AFTER = 3
 _QUICK_WEAR_CM_PER_YEAR = 60.0
 _SCORES = np.array([-1.28, -0.52, 0.0, 0.52, 1.28])
+# A closure allows for this much more wear than the other pauses.
+_CLOSURE_CM = 5.0
+
+
+class _Jump(NamedTuple):
+    chance: float
+    origin: Point
+    # Whether the lockage before showed it too.
+    confirmed: bool
 
 
 def watch_gap(
@@ -29,13 +39,11 @@ def watch_gap(
 ) -> tuple[list[Point], Condition]:
     """`before` are the latest lockages' gaps, oldest first, and come back with this one."""
     now = point_of(time_ms, gap)
-    # From the median, since one lockage that went wrong must not look like a step when it is over.
-    earlier = before[: max(len(before) - 2, _SETTLED_AFTER)]
-    origin = sorted(earlier, key=lambda point: point.gap_cm)[len(earlier) // 2] if before else now
-    pause_ms = max((b.time_ms - a.time_ms for a, b in pairwise([*before, now])), default=0)
-    least_cm = limits.jump_cm + _QUICK_WEAR_CM_PER_YEAR * pause_ms / YEAR_MS
-    chance = 1 - float(gap.below(origin.gap_cm + origin.error_cm * _SCORES + least_cm).mean())
-    holds = len(before) >= _SETTLED_AFTER and chance >= limits.jump_probability
+    jumps = [_Jump(0.0, now, confirmed=False)]
+    if len(before) >= _SETTLED_AFTER:
+        jumps += [_jump(limits, one, now, gap) for one in _stretches(before)]
+    jump = max(jumps, key=lambda one: one.chance)
+    origin, holds = jump.origin, jump.chance >= limits.jump_probability
 
     raised_ms = max((to_ms(one.time) for one in alerts.active if one.kind == "gap_jump"), default=0)
     condition = Condition(
@@ -46,8 +54,32 @@ def watch_gap(
         ended=not holds and time_ms - raised_ms >= limits.jump_hold_days * DAY_MS,
         message=f"The gap grew from {origin.gap_cm:.0f} cm to {now.gap_cm:.0f} cm within "
         f"{duration(time_ms - origin.time_ms)}, which is more than wear explains with probability "
-        f"{percent(chance)}. Ask whether a vessel struck the gate, and have the quoin inspected.",
+        f"{percent(jump.chance)}. Ask whether a vessel struck the gate, and have the quoin "
+        "inspected.",
         raise_after=2,
         ended_message=f"The gap has not jumped again. It stands at {now.gap_cm:.0f} cm.",
+        anew=jump.confirmed and origin.time_ms >= raised_ms,
     )
     return [*before, now][-_COMPARED:], condition
+
+
+def _stretches(before: list[Point]) -> list[list[Point]]:
+    """All of them and, once two have measured the gap since a closure, those alone."""
+    pauses_ms = [b.time_ms - a.time_ms for a, b in pairwise(before)]
+    since = before[pauses_ms.index(max(pauses_ms)) + 1 :]
+    closed = _wear_cm(before) > _wear_cm(since) + _CLOSURE_CM
+    return [before, since] if closed and len(since) > 1 else [before]
+
+
+def _wear_cm(points: list[Point]) -> float:
+    pause_ms = max((b.time_ms - a.time_ms for a, b in pairwise(points)), default=0)
+    return _QUICK_WEAR_CM_PER_YEAR * pause_ms / YEAR_MS
+
+
+def _jump(limits: AlertSettings, before: list[Point], now: Point, gap: GapDistribution) -> _Jump:
+    # From the median, since one lockage that went wrong must not look like a step when it is over.
+    earlier = before[: max(len(before) - 2, _SETTLED_AFTER)]
+    origin = sorted(earlier, key=lambda point: point.gap_cm)[len(earlier) // 2]
+    least_cm = origin.gap_cm + limits.jump_cm + _wear_cm([*before, now])
+    chance = 1 - float(gap.below(least_cm + origin.error_cm * _SCORES).mean())
+    return _Jump(chance, origin, confirmed=before[-1].gap_cm > least_cm)

@@ -15,9 +15,12 @@ from twin.times import HOUR_MS, to_ms
 
 # Eight times the yield strain of A36 steel: the gauge has failed, and shows the end of its range.
 _IMPOSSIBLE_UE = 10_000.0
+# What loggers store for a value out of range, with either sign.
+_END_OF_RANGE_CODES = frozenset({1_999, 4_999, 6_999, 7_999, 8_190, 8_191, 9_999})
 _CLEAR_BELOW_SHARE = 0.9
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def find_overloads(
     twin: Twin, state: OverloadState, readings: Readings
 ) -> tuple[OverloadState, list[tuple[int, Condition]]]:
@@ -39,7 +42,7 @@ def find_overloads(
     columns = (rows, gauges, strain_ue[rows, gauges], readings.strain_ue[rows, gauges])
     for row, gauge, induced_ue, raw_ue in zip(*(one.tolist() for one in columns), strict=True):
         failed = abs(induced_ue) > max(_IMPOSSIBLE_UE, 2 * witness.limits_ue[gauge])
-        if raw_ue != 0 and not failed:
+        if raw_ue != 0 and abs(raw_ue) not in _END_OF_RANGE_CODES and not failed:
             over.setdefault(row, []).append(Excess(gauge, induced_ue, raw_ue))
 
     found = []
@@ -52,8 +55,7 @@ def find_overloads(
             loaded=twin.settings.zeroed or bool(loaded[row]),
         )
         if proven:
-            finding = _finding(twin, proven[0].gauge, proven[0].induced_ue, len(proven))
-            found.append((row, _condition(twin, holds=True, ended=False, finding=finding)))
+            found.append((row, _over(twin, proven[0].gauge, proven[0].induced_ue, len(proven))))
     return witness.state(state.rows + len(readings), baseline), found
 
 
@@ -66,35 +68,41 @@ def lockage_condition(
     """
     shares = np.fmax(np.abs(sound_ue) / twin.strain_limits_ue, 0.0)
     over = (shares > 1) & (np.abs(expected_ue) > _CLEAR_BELOW_SHARE * twin.strain_limits_ue)
-    worst = int(np.argmax(shares * over))
-    raised_ms = [to_ms(alert.time) for alert in alerts.active if alert.kind == "overload"]
-    held = time_ms - max(raised_ms, default=0) < twin.settings.alerts.overload_hold_hours * HOUR_MS
-    return _condition(
-        twin,
-        holds=bool(over.any()),
-        ended=not held and shares.max() < _CLEAR_BELOW_SHARE and bool(shares.any()),
-        finding=_finding(twin, worst, sound_ue[worst], int(over.sum())) if over.any() else "",
-    )
-
-
-def _finding(twin: Twin, gauge: int, strain_ue: float, count: int) -> str:
-    others = f", and {count - 1} more gauge{'s' * (count > 2)} passed theirs" if count > 1 else ""
-    return (
-        f"The load strained gauge {twin.surrogate.gauges[gauge]} by {abs(strain_ue):.0f} µε in "
-        f"{'tension' if strain_ue > 0 else 'compression'}, where its limit is "
-        f"{twin.strain_limits_ue[gauge]:.0f}{others}."
-    )
-
-
-def _condition(twin: Twin, *, holds: bool, ended: bool, finding: str) -> Condition:
+    if over.any():
+        worst = int(np.argmax(shares * over))
+        return _over(twin, worst, float(sound_ue[worst]), int(over.sum()))
+    latest_ms = [
+        alerts.episodes[alert.id].latest_ms if alert.id in alerts.episodes else to_ms(alert.time)
+        for alert in alerts.active
+        if alert.kind == "overload"
+    ]
+    held = time_ms - max(latest_ms, default=0) < twin.settings.alerts.overload_hold_hours * HOUR_MS
+    abated = bool(shares.max() < _CLEAR_BELOW_SHARE and shares.any())
     return Condition(
         kind="overload",
         subject="",
         severity="critical",
-        holds=holds,
-        ended=ended,
-        message=f"{finding} Check the water levels, look for an impact or debris in the miter, "
-        "and have an engineer decide whether lockages go on.",
+        holds=False,
+        ended=abated and not held,
+        message="",
         clear_after=twin.settings.alerts.delay_observations,
-        ended_message="The strains have stayed well within their limits since.",
+        ended_message="The strains have stayed well within their limits in the latest lockages.",
+        abated=abated,
+    )
+
+
+def _over(twin: Twin, gauge: int, strain_ue: float, count: int) -> Condition:
+    limit_ue = float(twin.strain_limits_ue[gauge])
+    others = f", and {count - 1} more gauge{'s' * (count > 2)} passed theirs" if count > 1 else ""
+    return Condition(
+        kind="overload",
+        subject="",
+        severity="critical",
+        holds=True,
+        ended=False,
+        message=f"The load strained gauge {twin.surrogate.gauges[gauge]} by {abs(strain_ue):.0f} "
+        f"µε in {'tension' if strain_ue > 0 else 'compression'}, where its limit is {limit_ue:.0f}"
+        f"{others}. Check the water levels, look for an impact or debris in the miter, and have "
+        "an engineer decide whether lockages go on.",
+        measure=abs(strain_ue) / limit_ue,
     )

@@ -73,7 +73,8 @@ class Witness:
         fresh = [one for one in heard if runs[one.gauge].length == 1 or len(lasting) > 1]
         if not proven and self._outnumbers(row, len(fresh)):
             proven = fresh
-        known, self._confirmed, self._runs = self._confirmed, bool(proven), runs
+        # A spell that is over confirms nothing of the next, and the rows between may not be heard.
+        known, self._confirmed, self._runs = self._confirmed, bool(proven and runs), runs
         worst_first = sorted(proven, key=lambda one: -self._share(one))
         return [] if known else worst_first
 

@@ -62,6 +62,8 @@ class Hindrance:
     lasting: bool = False
 
 
+# An absurd value overflows to infinity, and is then taken as missing.
+@np.errstate(over="ignore", invalid="ignore")
 def find_lockages(
     window: Window, readings: Readings, full_head_m: float, zeroed: bool
 ) -> tuple[Window, list[Lockage | Hindrance]]:

@@ -52,6 +52,22 @@ def test_years_of_wear_during_an_outage_are_no_jump():
     assert not raised(step, "gap_jump")
 
 
+def test_a_step_soon_after_a_long_closure_is_a_jump():
+    gate = struck(at=400.2)
+    record = [gate.readings(START_MS, day(0.5)), gate.readings(day(400), day(400.6))]
+    (alert,) = raised(drive(twin_of(gate), record), "gap_jump")
+    assert 1 <= len(gate.lockages_ms(day(400.2), to_ms(alert.time) + 1)) <= 3
+
+
+def test_a_second_impact_is_a_new_alert():
+    steps = [Fault("jump", day(at), size=60) for at in (0.5, 1.0)]
+    step = watch(steady_gate(100.0, faults=[*FIELD_FAULTS, *steps]), 1.8)
+    first, ended, second = (one for one in step.alerts if one.kind == "gap_jump")
+    assert (ended.id, ended.state, second.state) == (first.id, "cleared", "raised")
+    assert second.id != first.id
+    assert day(1.0) < to_ms(second.time) < day(1.25)
+
+
 def test_it_stands_until_an_inspection_a_repair_or_the_end_of_its_hold():
     gate = struck()
     twin, state = twin_of(gate), watch(gate, 1).state

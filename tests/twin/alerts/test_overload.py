@@ -77,6 +77,23 @@ def test_a_gauge_that_dies_or_revives_under_load_is_no_overload():
     assert rows_found(twin, readings) == []
 
 
+@pytest.mark.parametrize("code", [7999, -7999, 6999, -9999, -8190])
+@pytest.mark.parametrize(("rows", "gauges"), [(slice(50, None), 3), (50, slice(None))])
+def test_a_loggers_code_for_out_of_range_is_no_overload(code, rows, gauges):
+    twin = limited()
+    readings = lockage(twin)
+    readings.strain_ue[rows, gauges] = code
+    assert rows_found(twin, readings) == []
+
+
+def test_an_overload_that_is_proven_as_it_ends_does_not_hide_the_next():
+    twin = limited()
+    readings = lockage(twin)
+    readings.strain_ue[50:55, 3] -= 1500
+    readings.strain_ue[70, 5:9] += 1500
+    assert rows_found(twin, readings) == [55, 70]
+
+
 def test_a_gauge_has_its_own_limit_and_the_message_gives_the_evidence():
     gauge = limited().surrogate.gauges[7]
     twin = limited(zeroed=True, overload_gauges_ue={gauge: 250})
@@ -137,6 +154,32 @@ def test_it_is_held_for_a_day_and_then_clears():
     assert (to_ms(up.time), up.severity) == (readings.time_ms[row], "critical")
     assert (down.id, down.state) == (up.id, "cleared")
     assert 24 < (down.time - up.time).total_seconds() / 3600 < 33
+
+
+@pytest.mark.parametrize(
+    ("hours", "added_ue", "alerts"), [(3, 2500, 1), (3, 5000, 2), (16, 2500, 2)]
+)
+def test_a_second_overload_is_a_new_alert_if_it_is_worse_or_in_another_shift(
+    hours, added_ue, alerts
+):
+    gate = steady_gate(faults=[Fault("offsets")])
+    readings = gate.readings(START_MS, day(2.3))
+    heads_m = readings.loads[:, 0] - readings.loads[:, 1]
+    for after_ms, strain_ue in ((START_MS, 2500), (day(hours / 24), added_ue)):
+        row = int(np.argmax((readings.time_ms > after_ms) & (heads_m > 8)))
+        readings.strain_ue[row, :6] += strain_ue
+    step = drive(twin_of(gate), [readings])
+    changes = [change for change in step.alerts if change.kind == "overload"]
+    assert [change.state for change in changes] == ["raised", "cleared"] * alerts
+    assert len({change.id for change in changes}) == alerts
+    assert to_ms(changes[-1].time) - readings.time_ms[row] > day(1) - START_MS
+
+
+def test_a_limit_that_every_lockage_passes_gives_one_alert():
+    gate = steady_gate(faults=[Fault("offsets")])
+    twin = twin_of(gate, alerts=AlertSettings(overload_ue=200))
+    step = drive(twin, [gate.readings(START_MS, day(2))])
+    assert [one.state for one in step.alerts if one.kind == "overload"] == ["raised"]
 
 
 def test_a_lone_monthly_reading_is_enough_if_the_model_bears_it_out():
