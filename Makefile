@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SEED ?= 1
 
-.PHONY: demo test lint stack-up stack-down bench pin
+.PHONY: demo test lint stack-up stack-down bench bench-speed bench-accuracy chaos pin
 
 demo: .venv/installed
 	$(BIN)/gatetwin demo
@@ -22,12 +23,23 @@ stack-up: .venv/installed
 stack-down: .venv/installed
 	$(BIN)/python -m deploy.stack down
 
-bench: .venv/installed
+bench: bench-speed bench-accuracy
+
+bench-speed: .venv/installed
+	$(BIN)/python -m benchmarks.filter_speed
+	$(BIN)/python -m benchmarks.backfill
+	$(BIN)/python -m deploy.stack run -- $(BIN)/python -m benchmarks.live
+
+bench-accuracy: .venv/installed
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.remaining_life
 	$(BIN)/python -m benchmarks.life_cycle
 	$(BIN)/python -m benchmarks.alerts
 	$(BIN)/python -m benchmarks.ratings 50
+
+chaos: .venv/installed-dev
+	$(BIN)/python -m deploy.chaos --seed $(SEED)
+	$(BIN)/python -m tests.services.embedded.faults --faults 24 --seed $(SEED)
 
 # Rewrites constraints.txt from what is installed.
 pin: .venv/installed-dev

@@ -106,7 +106,9 @@ def main() -> None:
     for name, run in (("gatetwin's filter", filter_alone), ("gatetwin with prognosis", whole_twin)):
         # A surrogate prepares each stretch of gaps once, for all the gates that share it.
         list(run(twin, readings))
-        results[name] = _timed(run(twin, readings))
+        # A run is over so soon that one alone would time the machine's mood.
+        seconds, gaps_cm = zip(*(_timed(run(twin, readings)) for _ in range(10)), strict=True)
+        results[name] = float(np.mean(seconds)), gaps_cm[0]
     for result in _baselines(runs, readings, gate.noise_ue):
         results[result["name"]] = result["seconds"], result["gaps_cm"]
 
