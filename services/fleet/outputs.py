@@ -13,7 +13,6 @@ from aiokafka.structs import RecordMetadata
 from msgspec.structs import replace
 
 from schemas.dead_letters import CaughtUp, DeadLetter, caught_up_record
-from services.fleet.changelog import Behind
 from services.fleet.echoes import Echoes
 from services.fleet.outcome import ORIGIN_HEADER, Batch, Fault, Outcome
 from services.fleet.recomputing import remove
@@ -85,11 +84,9 @@ class Outputs:
             if stored.topic in own.ends:
                 own.ends[stored.topic] = max(own.ends[stored.topic], stored.offset + 1)
 
-    async def tell_caught_up(self, partition: int, gate: str, behind: Behind) -> None:
-        log.info("Gate %s has made up for its messages from offset %d on", gate, behind.first)
-        span = CaughtUp(
-            gate=gate, partition=partition, first_offset=behind.first, last_offset=behind.offset - 1
-        )
+    async def tell_caught_up(self, partition: int, gate: str, first: int, stop: int) -> None:
+        log.info("Gate %s has made up for its messages from offset %d on", gate, first)
+        span = CaughtUp(gate=gate, partition=partition, first_offset=first, last_offset=stop - 1)
         await self._producer.send_and_wait(self._topics.positions, *caught_up_record(span))
 
     async def _write(self, outcomes: list[Outcome], leaving: Callable[[], bool]) -> None:

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from bisect import bisect
 
 import numpy as np
 from msgspec.structs import replace
@@ -13,7 +14,7 @@ from schemas.state.gate import GateState
 from services.fleet.ledger import Entry, Ledger
 from services.fleet.outcome import Fault
 from services.fleet.topics import home_partition
-from services.settings import gate_settings
+from services.settings.convert import suggestion
 from services.twins import load_twin
 from twin.readings import Readings
 from twin.step import Twin, advance, start
@@ -22,6 +23,7 @@ from twin.times import MINUTE_MS
 # A gate that cannot work is tried again this often, and less often the more of them there are.
 RETRY_S = 2.0
 _RETRY_S_PER_GATE = 0.05
+_NAMES_COMPARED = 5
 _TRIAL_ROWS = 8
 _ABSURD_UE = 1e6
 _FAILS_WHEN_CHANGED = (
@@ -37,6 +39,7 @@ class Roster:
         self._settings = settings
         self._partitions = partitions
         self._homes = {gate: home_partition(gate, partitions) for gate in settings.gates}
+        self._names = sorted(settings.gates)
         self._twins: dict[str, Twin] = {}
         self._new_states: dict[str, GateState] = {}
         self._tried: dict[str, Twin] = {}
@@ -73,10 +76,8 @@ class Roster:
         """Why the gate cannot be given a message. `twin` and `entry` work if there is no reason."""
         if fault := self.fault(gate):
             return fault
-        try:
-            gate_settings(self._settings, gate)
-        except InputError as error:
-            return "unknown_gate", str(error)
+        if gate not in self:
+            return "unknown_gate", self._why_unknown(gate)
         try:
             twin, state = self.twin(gate), self.entry(gate, ledger).state
         except Exception as error:
@@ -87,6 +88,15 @@ class Roster:
                 return self.condemn(gate, ("twin_failed", _FAILS_WHEN_CHANGED))
             self._tried[gate] = twin
         return None
+
+    def _why_unknown(self, gate: str) -> str:
+        # Comparing each stray name with a whole fleet's would hold up the other gates.
+        at = bisect(self._names, gate)
+        near = self._names[max(at - _NAMES_COMPARED, 0) : at + _NAMES_COMPARED]
+        return (
+            f"The worker's settings have no table [gates.{gate}]. {suggestion(gate, near)}"
+            "Add it and restart the workers, or mend the sender."
+        )
 
     def condemn(self, gate: str, fault: Fault) -> Fault:
         self._faults[gate] = fault, time.monotonic()

@@ -21,6 +21,8 @@ from services.fleet.sidelines import Sidelines
 # A round takes no further partition after this long, since all of its results wait for its end.
 ROUND_S = 0.4
 _RETRIES_S = 0.1
+# That a gate has fallen behind is soon stored, so that its catching up is told to its letters.
+_SOON_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -102,8 +104,13 @@ class Rounds:
         await self._outputs.publish(batches, {p: one.echoes for p, one in self._shares.items()})
         for batch in batches:
             share = self._shares[batch.partition]
+            behind_before = len(share.ledger.behind)
             for gate, behind in enter(batch, self._roster, share.ledger).items():
-                await self._outputs.tell_caught_up(batch.partition, gate, behind)
+                # An earlier worker may have set aside more, which the gate now gets in its turn.
+                stop = max(behind.offset, share.echoes.until_offset)
+                await self._outputs.tell_caught_up(batch.partition, gate, behind.first, stop)
+            if len(share.ledger.behind) > behind_before:
+                share.due_s = min(share.due_s, time.monotonic() + _SOON_S)
             await self._sidelines.note(batch)
         return batches
 

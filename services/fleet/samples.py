@@ -22,6 +22,7 @@ from services.fleet.troubles import Well, clock_ms
 from services.fleet.watch import TICK_S, Watch
 from services.influx import points
 from services.influx.database import Database, Unavailable
+from services.influx.recency import Recency
 from twin.times import HOUR_MS
 
 STATUS_MS = 30_000
@@ -55,10 +56,13 @@ class _Sampled:
 class Present:
     """Statuses, the pipeline's figures, and what people did about alerts."""
 
-    def __init__(self, database: Database, watch: Watch, records: Records) -> None:
+    def __init__(
+        self, database: Database, watch: Watch, records: Records, recent_days: float
+    ) -> None:
         self._database = database
         self._watch = watch
         self._records = records
+        self._recency = Recency(recent_days)
         self._written: dict[str, tuple[GateStatus, int]] = {}
         self._sampled: dict[int, _Sampled] = {}
 
@@ -96,7 +100,10 @@ class Present:
                 line
                 for status in statuses
                 for line in points.status_lines(
-                    now_ms, self._news(status, now_ms), records.of_gate[status.gate]
+                    now_ms,
+                    self._news(status, now_ms),
+                    records.of_gate[status.gate],
+                    past=self._recency.is_past(status, now_ms),
                 )
             ]
             await _write(self._database, lines, recent=True)

@@ -56,7 +56,8 @@ class Sidelines:
         self, shares: Callable[[], Mapping[int, Share] | None]
     ) -> AsyncIterator[None]:
         records, keep_up = Records(self._settings.kafka), self._troubles.keep_up
-        present = Present(self._database, self.watch, records)
+        recent_days = self._settings.notifications.recent_days
+        present = Present(self._database, self.watch, records, recent_days)
         jobs = [
             keep_up("The timer", lambda well: self.watch.run(shares, well)),
             keep_up("Reading alerts' records", records.follow),

@@ -2,11 +2,13 @@
 
 import base64
 import json
+import shutil
+from importlib import resources
 
 import pytest
 
 from services.fleet.topics import home_partition
-from tests.services.fleet.rig import PARTITIONS, as_json, flat, readings
+from tests.services.fleet.rig import PARTITIONS, as_json, flat, readings, until
 
 pytestmark = pytest.mark.stack
 
@@ -62,3 +64,23 @@ def test_plain_json_is_used_and_bad_messages_become_dead_letters(site):
     for key, value, cause, words in bad:
         assert by_message[key, value]["cause"] == cause
         assert words in by_message[key, value]["reason"]
+
+    # The surrogate turns up, and newer readings follow at once.
+    sent = [each | {"gate": "modelless"} for each in good]
+    site.produce((b"modelless", encode(sent[1:100])))
+    site.settle()
+    part = site.folder / "part.npz"
+    shutil.copy(resources.files("services") / "data" / "reference-leaf.npz", part)
+    part.rename(site.folder / "absent.npz")
+    site.produce((b"modelless", encode(sent[100:])))
+    estimates, _ = site.undisturbed("modelless", [readings("sound")])
+    until(lambda: len(site.estimates("modelless")) == len(estimates), "the gate to catch up")
+    assert site.estimates("modelless") == [flat(estimate) for estimate in estimates]
+
+    def counted():
+        statuses = dict(site.consume(site.topics.status))
+        status = statuses.get(b"modelless", {})
+        return status and (status["counts"]["used"], status["dead_lettered"]) == (used, 0)
+
+    used = sum(None not in (each["upstream_m"], each["downstream_m"]) for each in sent)
+    until(counted, "its status")
