@@ -41,6 +41,8 @@ _EDGE_CM, _EDGE_SHARE = 10, 0.01
 _SAME_AGE_SHARE = 0.1
 # A step between two models beyond their errors, and the gap below which its ratio means nothing.
 _CLEAR_STEP_ERRORS, _LEAST_GAP_CM = 2.0, 30.0
+# A model that knew the gap no better than this has taught nothing of its growth.
+_VAGUE_CM = 15.0
 _GAUGES_NAMED = 5
 
 
@@ -52,10 +54,14 @@ def adapt(twin: Twin, step: Step) -> None:
     old = state.basis or (new if same_gauges else replace(new, surrogate=-1))
     changed = [name for name in _NAMES if getattr(old, name) != getattr(new, name)]
     step.state = replace(state if same_gauges else with_gauges(state, gauges), basis=new)
-    if state.latest_ms is None or not changed:
+    time_ms = state.latest_ms or (state.belief.time_ms if state.belief else None)
+    if time_ms is None or not changed:
         return
 
-    effects = _regauge(twin, step, state.gauges.names, state.latest_ms)
+    effects = _regauge(twin, step, state.gauges.names, time_ms)
+    if set(gauges).difference(state.gauges.names):
+        # The lockage under way lacks the new gauges, and would be a poor start.
+        step.state = replace(step.state, window=Window())
     if {"columns", "zeroed"}.intersection(changed):
         overload = OverloadState(rows=state.overload.rows)
         step.state = replace(step.state, window=Window(), overload=overload)
@@ -73,7 +79,7 @@ def adapt(twin: Twin, step: Step) -> None:
         *(effects or ["What the twin has learned still holds."]),
         "Earlier estimates stand until `gatetwin recompute`.",
     ]
-    tell(twin, step, state.latest_ms, " ".join(message))
+    tell(twin, step, time_ms, " ".join(message))
 
 
 def is_reopened(state: GateState) -> bool:
@@ -131,10 +137,10 @@ def _voids_belief(state: GateState, old: Basis, new: Basis) -> bool:
 
 def _reopen(step: Step) -> None:
     """Without its time the outlook begins a new path through the ratings, which may be better."""
-    state = step.state
-    step.state = replace(
-        state, belief=None, recent_gaps=[], outlook=replace(state.outlook, time_ms=None)
-    )
+    outlook = replace(step.state.outlook, time_ms=None)
+    if outlook.track is not None and outlook.track.last.error_cm > _VAGUE_CM:
+        outlook = start_outlook(outlook)
+    step.state = replace(step.state, belief=None, recent_gaps=[], outlook=outlook)
 
 
 def _regauge(twin: Twin, step: Step, before: tuple[str, ...], time_ms: int) -> list[str]:

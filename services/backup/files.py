@@ -60,6 +60,8 @@ def back_up(server: ServerSettings, to: Path) -> list[Copy]:
             f"{server.database}: there is no database to back up. Run this where `gatetwin serve` "
             "or `gatetwin control-room` runs, with their settings."
         )
+    if not to.parent.is_dir():
+        raise InputError(f"{to}: the folder {to.parent} does not exist. Create it first.")
     if to.is_dir() or not (to.suffix or to.exists()):
         to.mkdir(exist_ok=True)
         targets = [_unused(to / source.name, "") for source in sources]
@@ -81,7 +83,7 @@ def back_up(server: ServerSettings, to: Path) -> list[Copy]:
 def restore(server: ServerSettings, backup: Path) -> Copy:
     """Killed at any moment, it leaves the old database or the new one."""
     if not backup.is_file():
-        raise InputError(f"{backup}: there is no such file. Name one that `gatetwin backup` wrote.")
+        raise InputError(f"{backup} is no file. Name one that `gatetwin backup` wrote.")
     with _reading(backup) as connection:
         target = places(server)[_kind(connection, backup)].resolve()
     if target.exists() and target.samefile(backup):

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from math import isfinite
 
-import numpy as np
 from msgspec.structs import replace
 
 from schemas.api import Feed, GateStatus
@@ -25,7 +24,6 @@ from twin.times import MINUTE_MS, SECOND_MS, from_ms
 
 # How often a halted gate's surrogate is looked for, and how often the same one is tried again.
 _LOOK_MS, _RETRY_MS = 2 * SECOND_MS, 10 * MINUTE_MS
-_ABSURD_UE = 1e6
 _KEPT = "Its readings are kept, and processed once that is mended."
 
 log = logging.getLogger(__name__)
@@ -145,11 +143,7 @@ def _require_trial(twin: Twin, state: GateState) -> None:
     """Or a spoiled surrogate would reopen the belief, before its first lockage showed it up."""
     from services.fleet.roster import stands_trial
 
-    fit = twin.surrogate.fit
-    with np.errstate(all="ignore"):
-        largest_ue = np.abs(twin.surrogate.predict(fit.gap_cm[-1:], fit.loads[-1:])).max()
-    # A trial lockage of absurd strains would pass for one of dead gauges.
-    if not (largest_ue < _ABSURD_UE and stands_trial(twin, state)):
+    if not stands_trial(twin, state):
         raise InputError("Its new surrogate or settings fail on a trial lockage. Check them.")
 
 

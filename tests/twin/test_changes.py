@@ -77,6 +77,7 @@ CHANGES = {
     "retrained from too short": (twin(stretched(0.7)), twin()),
     "retrained from too long": (twin(stretched(1.4)), twin()),
     "gauges added": (twin(of_gauges(EVERY[::2])), twin()),
+    "gauges added to two poor ones": (twin(of_gauges([40, 41])), twin()),
     "gauges removed": (twin(), twin(of_gauges(EVERY[1::2]))),
     "gauges reordered": (twin(), twin(of_gauges(EVERY[::-1]))),
     "no gauge in common": (twin(of_gauges(EVERY[::2])), twin(of_gauges(EVERY[1::2]))),

@@ -1,17 +1,23 @@
 """A short selection of the faults, and the halting of one gate in this process."""
 
+from dataclasses import replace
+from random import Random
+
 from schemas.messages import Event
 from services.embedded import runtime
 from tests.services.embedded import faults
 from tests.services.embedded.rig import (
     START_MS,
+    all_readings,
     in_process,
     messages,
     post,
     record,
     results,
+    twin_of,
     undisturbed,
 )
+from tests.twin.test_changes import of_gauges
 from twin.step import advance
 from twin.times import from_ms
 
@@ -53,3 +59,21 @@ def test_a_failing_twin_stops_no_other_and_catches_up_in_order(tmp_path, monkeyp
         assert results(client, "worn") == undisturbed("worn")
         assert "no gauge 'S99'" in client.get("/api/gates/worn/notices").json()[0]["message"]
         assert client.get("/healthz").json() == {"status": "ok"}
+
+
+def test_a_restart_with_other_gauges_goes_on_and_one_with_a_spoiled_surrogate_waits(tmp_path):
+    whole, sound = all_readings(record("sound")), twin_of("sound")
+    fewer = replace(sound, surrogate=of_gauges(range(0, 46, 2)))
+    spoiled = replace(sound, surrogate=faults.spoiled_surrogate(Random(0)))
+    receipts = []
+    for number, twin in enumerate([fewer, spoiled, sound]):
+        with in_process(tmp_path / "a.sqlite", {"sound": twin}) as service:
+            service.runtime.mend().result()
+            receipts.append(service.runtime.feed([("sound", whole[number * 90 :][:90])]))
+            notices = service.client.get("/api/gates/sound/notices").json()
+    assert [(one.waiting, one.estimates > 0) for one in receipts] == [
+        (0, True),
+        (90, False),
+        (0, True),
+    ]
+    assert ["Gauges added" in one["message"] for one in notices].count(True) == 1
