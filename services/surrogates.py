@@ -176,4 +176,6 @@ def _decode(content: bytes, name: str) -> StoredSurrogate:
 
 def _is_moderate(fit: Fit) -> bool:
     """No training gives numbers whose products overflow."""
-    return all(np.abs(values).max() < 1e60 for values in vars(fit).values())
+    moderate = all(np.abs(values).max() < 1e60 for values in vars(fit).values())
+    # The kernel's parameters are logarithms.
+    return moderate and bool(np.abs(fit.parameters).max() < 50)

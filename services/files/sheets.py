@@ -23,7 +23,7 @@ def main(path: str, most_cells: int, most_bytes: int, memory_bytes: int, cpu_s: 
     except MemoryError:
         result = None
     except BaseException as error:  # A panic of the library is no Exception.
-        result = str(error)[:200]
+        result = None if "limit exceeded" in str(error) else str(error)[:200]
     sys.stdout.buffer.write(msgspec.msgpack.encode(result))
 
 

@@ -234,7 +234,7 @@ class TextFile:
             while size > 0 and (part := self._file.read1(size)):
                 parts.append(part)
                 size -= len(part)
-                check_packing(self._path, self._file.tell(), self._size, _UNPACK_YOURSELF)
+                check_packing(self._path, self._file.tell(), self._raw.tell(), _UNPACK_YOURSELF)
         except EOFError:
             self._cut_short = True
         except (gzip.BadGzipFile, zlib.error) as error:

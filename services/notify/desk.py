@@ -43,7 +43,8 @@ class Desk:
                     f"with --route, or run `gatetwin notifications dismiss --route {min(gone)}`."
                 )
             alerts = {one.alert.id for one in again if one.alert}
-            shelved = [alert for alert in alerts if self._book.alert(alert).state == "shelved"]
+            booked = alerts - {one.outage.id for one in again if one.outage}
+            shelved = [alert for alert in booked if self._book.alert(alert).state == "shelved"]
             self._outbox.retry([one.id for one in again], shelved)
             for alert in alerts:
                 self._outbox.refuse_orphans(alert)

@@ -44,6 +44,18 @@ class Outbox:
         )
         return {route for (route,) in self._run(query, (alert,))}
 
+    def uncleared(self, prefix: str) -> list[Notification]:
+        """The raisings, oldest first, of alerts whose id starts so and that have no clearing."""
+        rows = self._run(
+            "SELECT body FROM notify_outbox WHERE alert GLOB :ids AND alert NOT IN "
+            "(SELECT alert FROM notify_outbox WHERE alert GLOB :ids AND NOT calls) ORDER BY number",
+            {"ids": f"{prefix}*"},
+        )
+        return [decode_notification(body) for (body,) in rows]
+
+    def mark_sent(self, one: str) -> None:
+        self._run("UPDATE notify_outbox SET state = 'sent', error = '' WHERE id = ?", (one,))
+
     def refuse_orphans(self, alert: str) -> None:
         """What follows a refused raising shares its fate, so that a retry keeps the order."""
         self._run(

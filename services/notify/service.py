@@ -1,4 +1,4 @@
-"""Runs the notifier beside a service: one thread that decides, and one for each route."""
+"""Runs the notifier beside a service: a thread for alerts, for outages, and for each route."""
 
 import logging
 import sqlite3
@@ -14,8 +14,10 @@ from services.book.book import Book, Clock, wall_clock_ms
 from services.embedded.database import connect
 from services.notify.courier import Courier
 from services.notify.dispatcher import Dispatcher, Statuses
+from services.notify.outages import Failures
 from services.notify.outbox import Outbox
 from services.notify.senders import senders_of
+from services.notify.sentry import Sentry
 from services.notify.tables import create_tables, has_tables
 from services.web.ports import Unavailable
 
@@ -57,7 +59,11 @@ class Notifier:
 
 @contextmanager
 def open_notifier(
-    settings: NotificationSettings, database: Path, statuses: Statuses, clock: Clock = wall_clock_ms
+    settings: NotificationSettings,
+    database: Path,
+    statuses: Statuses,
+    clock: Clock = wall_clock_ms,
+    failures: Callable[[], Failures] = dict,
 ) -> Iterator[Notifier]:
     """With its jobs ready, and nothing running them."""
     senders, notifier = senders_of(settings), Notifier()
@@ -76,6 +82,9 @@ def open_notifier(
                     return dispatcher.step()
 
                 notifier.jobs["queue"] = dispatch
+            if settings.routes:
+                own = stack.enter_context(closing(connect(database)))
+                notifier.jobs["outages"] = Sentry(settings, own, senders, failures, clock).step
             for name, route in settings.routes.items():
                 own = stack.enter_context(closing(connect(database)))
                 courier = Courier(name, route, senders[name], own, clock)
@@ -90,7 +99,11 @@ def open_notifier(
 
 @contextmanager
 def notifying(
-    settings: NotificationSettings, database: Path, statuses: Statuses, clock: Clock = wall_clock_ms
+    settings: NotificationSettings,
+    database: Path,
+    statuses: Statuses,
+    clock: Clock = wall_clock_ms,
+    failures: Callable[[], Failures] = dict,
 ) -> Iterator[Notifier]:
     """Enter it once the book's tables exist, and before changes flow into them."""
     stop = threading.Event()
@@ -101,7 +114,7 @@ def notifying(
                 pass
 
     with ExitStack() as stack:
-        notifier = stack.enter_context(open_notifier(settings, database, statuses, clock))
+        notifier = stack.enter_context(open_notifier(settings, database, statuses, clock, failures))
         threads = [
             threading.Thread(target=run, args=[name], name=f"notify {name}", daemon=True)
             for name in notifier.jobs

@@ -5,13 +5,24 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
+from msgspec.structs import replace
+
 from schemas.lifecycle import AlertRecord
-from schemas.notifications import Notification
+from schemas.notifications import Cause, Notification, Outage
 from schemas.settings.notifications import SEVERITIES, Step
 
 _TEST = "This is a test of the route. No gate needs attention because of it."
 _GATES_IN_SUBJECT = 3
 _LONGEST_SUBJECT = 150
+_GATES_NAMED = 10
+_CAUSES: dict[Cause, str] = {
+    "workers": "no worker at work",
+    "kafka": "no news from Kafka",
+    "influxdb": "InfluxDB is away",
+    "twin": "twin cannot run",
+    "store": "nothing can be stored",
+    "service": "the service has failed",
+}
 
 
 def digest_of(*parts: str) -> str:
@@ -24,17 +35,46 @@ def notification(
     # An alert is raised and cleared once, but may be shelved again and again.
     occasion = "" if step in ("raised", "cleared") else time.astimezone(UTC).isoformat()
     link = page_url and f"{page_url}/#/gates/{alert.gate}"
-    text = one_line(f"{_headline(step, alert)}. {' '.join(_story(step, alert))}")
-    # Chat programs read <...> as a mention or a link.
-    text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     return Notification(
         id=digest_of(alert.id, step, occasion, route),
         route=route,
         step=step,
         time=time,
-        text=f"{text} {link}" if link else text,
+        text=_chat_line(_headline(step, alert), _story(step, alert), link),
         alert=alert,
         link=link,
+    )
+
+
+def outage_notification(route: str, outage: Outage, page_url: str | None) -> Notification:
+    step: Step = "raised" if outage.ended is None else "cleared"
+    more = len(outage.gates) - _GATES_NAMED
+    gates = ", ".join(outage.gates[:_GATES_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+    doubt = f"Not watched since {_when(outage.began)}, so alerts may be missing: {gates}."
+    stand_in = AlertRecord(
+        id=outage.id,
+        gate=outage.gates[0],
+        kind="gate_silent",
+        subject="not watched",
+        severity="critical",
+        message=f"{doubt} {outage.reason}",
+        raised=outage.began,
+        state="active",
+        needs_attention=outage.ended is None,
+    )
+    if outage.ended is not None:
+        over = f"The failure that began {_when(outage.began)} is over for {gates}."
+        stand_in = replace(stand_in, state="cleared", cleared=outage.ended, cleared_message=over)
+    link = page_url and f"{page_url}/#/"
+    return Notification(
+        id=digest_of(outage.id, step, route),
+        route=route,
+        step=step,
+        time=outage.ended or outage.began,
+        text=_chat_line(_outage_headline(outage), _outage_story(stand_in), link),
+        alert=stand_in,
+        link=link,
+        outage=outage,
     )
 
 
@@ -55,6 +95,8 @@ def one_line(text: str) -> str:
 
 
 def headline(one: Notification) -> str:
+    if one.outage is not None:
+        return _outage_headline(one.outage)
     return f"Test of route {one.route}" if one.alert is None else _headline(one.step, one.alert)
 
 
@@ -63,7 +105,7 @@ def subject(parcel: Sequence[Notification]) -> str:
         words = headline(parcel[0])
     else:
         labels = Counter(_label(one.step, one.alert) for one in _worst_first(parcel) if one.alert)
-        gates = list(dict.fromkeys(one.alert.gate for one in parcel if one.alert))
+        gates = list(dict.fromkeys(gate for one in parcel for gate in _gates_of(one)))
         where = ", ".join(gates) if len(gates) <= _GATES_IN_SUBJECT else f"{len(gates)} gates"
         words = f"{', '.join(f'{count} {label}' for label, count in labels.items())}: {where}"
     # Mail programs decode =?...?= in a header, line breaks and all.
@@ -77,6 +119,30 @@ def body(parcel: Sequence[Notification], page_url: str | None) -> str:
     return "\n\n".join([*paragraphs, f"Sent by gatetwin through route {parcel[0].route}."]) + "\n"
 
 
+def _chat_line(head: str, story: Sequence[str], link: str | None) -> str:
+    text = one_line(f"{head}. {' '.join(story)}")
+    # Chat programs read <...> as a mention or a link.
+    text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return f"{text} {link}" if link else text
+
+
+def _gates_of(one: Notification) -> list[str]:
+    if one.outage is not None:
+        return one.outage.gates
+    return [one.alert.gate] if one.alert else []
+
+
+def _outage_headline(outage: Outage) -> str:
+    gates = outage.gates[0] if len(outage.gates) == 1 else f"{len(outage.gates):,} gates"
+    if outage.ended is None:
+        return f"CRITICAL: {gates} not watched, {_CAUSES[outage.cause]}"
+    return f"Cleared: the outage of {gates} is over (was: {_CAUSES[outage.cause]})"
+
+
+def _outage_story(stand_in: AlertRecord) -> list[str]:
+    return _story("cleared", stand_in) if stand_in.cleared else [stand_in.message]
+
+
 def _worst_first(parcel: Sequence[Notification]) -> list[Notification]:
     def rank(one: Notification) -> int:
         calls = one.step in ("raised", "returned")
@@ -88,6 +154,8 @@ def _worst_first(parcel: Sequence[Notification]) -> list[Notification]:
 def _paragraph(one: Notification) -> str:
     if one.alert is None:
         lines = [_TEST, one.link]
+    elif one.outage is not None:
+        lines = [headline(one), *_outage_story(one.alert), one.link, f"Notification {one.id}"]
     else:
         ids = f"Alert {one.alert.id}, notification {one.id}"
         lines = [headline(one), *_story(one.step, one.alert), one.link, ids]

@@ -22,7 +22,7 @@ def check_extent(path: Path, lines: list[str]) -> None:
                 f"{path}, line {number} is longer than {MAX_LINE_BYTES:,} bytes, which is the "
                 "limit. Write one `key = value` a line."
             )
-    bare = STRING_OR_COMMENT.sub(_blanked, "\n".join(lines))
+    bare = STRING_OR_COMMENT.sub(_blanked, "\n".join(lines)).replace("= ", "=")
 
     def refusal(at: int, cause: str) -> InputError:
         number = bare.count("\n", 0, at) + 1

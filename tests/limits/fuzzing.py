@@ -8,6 +8,7 @@ import signal
 import sys
 import tempfile
 import time
+import tomllib
 import traceback
 import warnings
 from collections import Counter
@@ -42,6 +43,7 @@ from services.surrogates import load_surrogate
 from tests.limits import samples
 from tests.limits.samples import spoilt, spoilt_within
 from tests.services.files.loggers import GAUGES, NAMES, RANGES, START, ms
+from tests.services.planning.rig import run
 from tests.twin.rig import steady_gate, watch
 from twin.readings import Readings
 
@@ -211,12 +213,46 @@ def true_gaps(path, random):
     read_truth(path, {}, None, warn=ignore)
 
 
+def commands(path, random):
+    """What a reader lets through must not break the command behind it."""
+    folder = path.parent
+    (config := folder / "g.toml").write_text("[gates.g]\n")
+    (truth := folder / "truth.csv").write_bytes(samples.TRUTH)
+    (saved := folder / "e.jsonl").write_bytes(samples.estimates_text())
+    (log := folder / "log.csv").write_bytes(samples.REFERENCE_LOG)
+    table = path, "--asset", "asset", "--time", "time"
+    dated, human = ("--date", "2030-01-01"), random.choice(samples.matrices()[::2])
+    sound, arguments = random.choice(
+        [
+            (random.choice(samples.logger_texts()), ("init", path, "-g", "g", "-o", "-")),
+            (samples.REFERENCE_LOG, ("replay", path, "-c", config, "-g", "g")),
+            (samples.WEAR_SETTINGS.encode(), ("replay", log, "-c", path, "-g", "g")),
+            (samples.WEAR_SETTINGS.encode(), ("plan", "-c", path, "--estimates", saved, *dated)),
+            (samples.estimates_text(), ("plan", "-c", config, "--estimates", path, *dated)),
+            (samples.estimates_text(), ("report", "-c", config, "--estimates", path, "-o", folder)),
+            (samples.estimates_text(), ("evaluate", "--truth", truth, "--estimates", path)),
+            (samples.TRUTH, ("evaluate", "--truth", path, "--estimates", saved)),
+            (samples.inspections_text(), ("ratings", "fit", *table, "--rating", "rating")),
+            (
+                samples.inspections_text(),
+                ("ratings", "gamma", *table, "--measurement", "depth", "--threshold", 20),
+            ),
+            (human, ("ratings", "weibull", "--matrix", path)),
+            (human, ("ratings", "correct", "--b-ratio", 1, "--human", path)),
+        ]
+    )
+    path.write_bytes(spoilt(sound, random, ways=(6, 7, 7, 7, 3, 5)))
+    printed = run(*arguments).stdout
+    if arguments[0] == "init":
+        tomllib.loads(printed.replace("= ?", "= 0"))
+
+
 READERS = {
     reader.__name__: reader
     for reader in (
         *(logger_text, logger_gzip, logger_parquet, logger_workbook, known_readings, runs_table),
         *(inspection_table, matrix, settings, message, events, surrogate, stored_state),
-        *(saved_estimates, true_gaps),
+        *(saved_estimates, true_gaps, commands),
     )
 }
 

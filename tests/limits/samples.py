@@ -34,13 +34,23 @@ timezone = "America/Chicago"
 encoding = "cp1250"
 missing = [-1, "ERR"]
 files = ["data/*.dat"]
-costs = { repair = 6e5, daily_loss = 1e5, closure_days = 44 }
+costs = { repair = 6e5, daily_loss = 1e5, unplanned_closure_days = 44 }
 [gates.g.ratings]
 limits_cm = [76, 152, 229, 305, 381]
 [gates.g.columns]
 upstream_m = { column = "Chamber", unit = "ft", zero = 469.0 }
 S01 = "Strain(1)"
 """
+WEAR_SETTINGS = """[gates.g]
+installed = 2009-03-01
+noise_ue = 5.0
+gain_error = 0.03
+failure_gap_cm = 381
+costs = { repair = 6e5, daily_loss = 1e5, unplanned_closure_days = 44, planned_closure_days = 2 }
+ratings.limits_cm = [76, 152, 229, 305, 381]
+columns.upstream_m = { column = "upstream_m", zero = 0.1 }
+"""
+REFERENCE_LOG = text(names=[*NAMES[:5], *(f"quoin_post_bay{bay}" for bay in "123")]).encode()
 WORDS = [
     *(b'"', b"'", b",", b";", b"\t", b" ", b"\n", b"\r", b"\r\n", b"\0", b"\\", b"#", b"=", b"."),
     *(b"[", b"]", b"{", b"}", b"(", b")", b":", b"-", b"%", b'"""', b"\xff\xfe", b"\xef\xbb\xbf"),
@@ -55,12 +65,12 @@ VALUES_TO_TRY = [
 _TOKEN = re.compile(rb'[\w.+-]+|"[^"\n]*"')
 
 
-def spoilt(raw, random):
+def spoilt(raw, random, ways=range(10)):
     """With one to three changes, of bytes, of values or of lines."""
     for _ in range(random.choice([1, 1, 2, 3])):
         # Headers are where most is decided.
         at = random.randrange(min(len(raw), random.choice([200, len(raw)])) + 1) if raw else 0
-        way, lines = random.randrange(10), raw.splitlines(keepends=True) or [b""]
+        way, lines = random.choice(ways), raw.splitlines(keepends=True) or [b""]
         if way == 0:
             raw = raw[:at]
         elif way == 1:
