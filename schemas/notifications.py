@@ -8,6 +8,20 @@ from schemas.lifecycle import AlertRecord
 from schemas.messages import Instant
 from schemas.settings.notifications import Step
 
+Cause = Literal["workers", "kafka", "influxdb", "twin", "store", "service"]
+
+
+class Outage(Struct, frozen=True, kw_only=True):
+    """A lasting failure of the service itself, which leaves gates unwatched."""
+
+    id: str
+    cause: Cause
+    gates: list[str]
+    # What was wrong with the first of them, and the remedy.
+    reason: str
+    began: Instant
+    ended: Instant | None = None
+
 
 class Notification(Struct, frozen=True, kw_only=True):
     """One step of one alert, for one route. Delivered at least once: drop a repeated `id`."""
@@ -22,6 +36,8 @@ class Notification(Struct, frozen=True, kw_only=True):
     # As it stood when this was queued. None in a test.
     alert: AlertRecord | None
     link: str | None = None
+    # If set, `alert` only stands in for it, for receivers that know nothing but alerts.
+    outage: Outage | None = None
     version: Literal[1] = 1
 
 

@@ -44,6 +44,8 @@ class RouteSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     gates: list[str] | None = None
     kinds: list[AlertKind] | None = None
     steps: list[Step] = field(default_factory=lambda: ["raised", "returned"])
+    # None: if it would hear of a critical `gate_silent`.
+    outages: bool | None = None
     # After an e-mail, what follows within this time is gathered into one. Critical ones hurry it.
     digest_minutes: Annotated[float, Meta(ge=0, le=1_440)] = 5.0
 
@@ -52,6 +54,8 @@ class NotificationSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fie
     # The address under which people reach the page.
     page_url: str | None = None
     recent_days: Annotated[float, Meta(gt=0, le=3_650)] = 7.0
+    # How long gates must have been unwatched before the routes are told.
+    outage_minutes: Annotated[float, Meta(gt=0, le=1_440)] = 5.0
     # Certificates (PEM) to trust besides the system's.
     ca_file: str | None = None
     smtp: SmtpSettings | None = None

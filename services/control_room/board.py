@@ -88,6 +88,13 @@ class Board:
         count = f"{len(errors):,} of {len(self._statuses):,} gates"
         return f"Not watched at present: {count}, such as {gate}. {error}"
 
+    def faults(self) -> dict[str, tuple[str | None, str | None]]:
+        """For each gate, what is wrong with its worker, and what that last said of its twin."""
+        return {
+            status.gate: (doubt.error, next(iter(status.feed.errors), None))
+            for status, doubt in self._doubted()
+        }
+
     def strangers(self) -> list[str]:
         """Gates that workers have, and this service's settings lack."""
         with self._lock:

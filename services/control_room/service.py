@@ -56,7 +56,10 @@ def control_room(settings: Settings, clock: Clock = wall_clock_ms) -> Iterator[A
         link = Link(settings, book, Cursors(connection), board, history)
         view = ControlRoomView(about, board, link, history, book)
         # The notifier first, since a new route begins at the audit trail's end.
-        with notifying(settings.notifications, path, view.gates) as notifier, link.running():
+        with (
+            notifying(settings.notifications, path, view.gates, failures=view.failures) as notifier,
+            link.running(),
+        ):
             view.problems = notifier.problems
             yield build_app(
                 view,

@@ -13,6 +13,7 @@ from services.control_room.board import Board
 from services.control_room.history import History
 from services.control_room.link import Link
 from services.influx import database
+from services.notify.outages import Failures
 from services.web.ports import NotOffered, Unavailable
 from twin.alerts.lifecycle import changes_of
 
@@ -54,6 +55,24 @@ class ControlRoomView:
     def failure(self) -> str | None:
         troubles = self._link.kafka_trouble() or self._board.failure(), self._link.influx_trouble()
         return " ".join(filter(None, troubles)) or None
+
+    def failures(self) -> Failures:
+        """For the notifier. Workers wait for both servers, and are not blamed while one is away."""
+        kafka, influx = self._link.kafka_trouble(), self._link.influx_trouble()
+        faults = self._board.faults()
+        workers: dict[str, str | None] = {}
+        twins: dict[str, str | None] = {}
+        for gate, (of_worker, of_twin) in faults.items():
+            if kafka or of_worker:
+                workers[gate], twins[gate] = None if kafka or influx else of_worker, None
+            elif of_twin:
+                twins[gate] = of_twin
+        return {
+            "kafka": dict.fromkeys(faults, kafka) if kafka else {},
+            "influxdb": dict.fromkeys(faults, influx) if influx else {},
+            "workers": workers,
+            "twin": twins,
+        }
 
     def unready(self) -> str | None:
         """A worker that has stopped is something to show, and no reason not to be asked."""

@@ -15,6 +15,7 @@ from schemas.settings.notifications import NotificationSettings
 from services.book.book import Book
 from services.cli.console import announce
 from services.embedded.database import open_database
+from services.embedded.failures import failures_of
 from services.embedded.runtime import Runtime
 from services.embedded.store import Store
 from services.embedded.timers import keep_mending, keep_time
@@ -54,7 +55,12 @@ def run_service(
         closing(Book(database, longest_shelf_days=server.longest_shelf_days)) as book,
         closing(Runtime(Store(connection), twins, book, gates)) as runtime,
         # Before anything can raise an alert, since a new route begins at the audit trail's end.
-        notifying(notifications or NotificationSettings(), database, runtime.statuses) as notifier,
+        notifying(
+            notifications or NotificationSettings(),
+            database,
+            runtime.statuses,
+            failures=lambda: failures_of(runtime),
+        ) as notifier,
         _running(feeder, runtime, "Fetching readings"),
         _running(keep_time, runtime, "Watching for silent gates and ended shelvings"),
         _running(keep_mending, runtime, "Trying the disk and halted gates again"),

@@ -242,3 +242,15 @@ def test_gates_are_not_shown_calm_once_their_worker_is_gone(fleet):
         until(lambda: "Not watched at present: 5 of 5" in later.failure(), "the worker's absence")
         assert all("No worker has had this gate" in words for words in later.errors().values())
         assert later.read("gates/worn")["estimate"] is not None
+
+
+def test_people_are_told_once_that_the_worker_is_gone(fleet):
+    settings = changed(fleet.site.settings, notifications={"outage_minutes": 0.02})
+
+    def told():
+        outages = filter(None, (one["outage"] for one in fleet.hook.received))
+        return [sorted(one["gates"]) for one in outages if one["cause"] == "workers"]
+
+    fleet.site.processes[0].kill()
+    with room(settings, clock=lambda: wall_clock_ms() + HOUR_MS):
+        assert until(told, "the notice") == [sorted(settings.gates)]

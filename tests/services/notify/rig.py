@@ -156,7 +156,7 @@ def status(latest_ms, *alerts, gate="left", **fields):
 class Room:
     def __init__(self, folder):
         self.config, self.path = folder / "site.toml", folder / "gatetwin-control-room.sqlite"
-        self.now_ms, self.statuses = NOW_MS, []
+        self.now_ms, self.statuses, self.failures = NOW_MS, [], {}
         self._files, self._running = ExitStack(), ExitStack()
         self.connection = self._files.enter_context(open_book_file(self.path))
         self.book = self._files.enter_context(closing(Book(self.path, lambda: self.now_ms)))
@@ -166,7 +166,9 @@ class Room:
         self._running.close()
         self.config.write_text("[gates.left]\n[gates.right]\n" + "".join(tables))
         self.settings = load_settings(self.config).notifications
-        opening = open_notifier(self.settings, self.path, lambda: self.statuses, self.book.clock)
+        opening = open_notifier(
+            self.settings, self.path, lambda: self.statuses, self.book.clock, lambda: self.failures
+        )
         self.notifier = self._running.enter_context(opening)
 
     def close(self):
