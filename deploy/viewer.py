@@ -12,12 +12,15 @@ import httpx
 from schemas.settings.fleet import InfluxSettings
 from services.grafana.provisioning import Site, data_sources
 from services.grafana.style import Json
-from twin.times import DAY_MS, HOUR_MS
+from twin.times import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS
 
 Row = dict[str, Any]
 
 # About as many as a panel is wide.
 POINTS = 1_000
+# Grafana rounds an interval of six weeks or more to a year, and names it in its largest unit.
+_YEARLY_FROM_MS = 42 * DAY_MS
+_UNITS_MS = {"y": 365 * DAY_MS, "d": DAY_MS, "h": HOUR_MS, "m": MINUTE_MS, "s": SECOND_MS, "ms": 1}
 
 
 @dataclass
@@ -26,6 +29,7 @@ class Viewer:
     from_ms: int
     to_ms: int
     interval_ms: int | None = None
+    points: int = POINTS
     variables: dict[str, str] = field(default_factory=dict)
     client: httpx.Client = field(default_factory=lambda: httpx.Client(trust_env=False, timeout=300))
 
@@ -42,14 +46,17 @@ class Viewer:
         from_ms = self.from_ms
         if last is not None:
             from_ms = self.to_ms - int(last[:-1]) * {"h": HOUR_MS, "d": DAY_MS}[last[-1]]
-        macros = self.variables | {
+        of_server = {
             "timeFilter": f"time >= {from_ms}ms and time <= {self.to_ms}ms",
-            "__to": str(self.to_ms),
-            "__interval": f"{self.interval_ms or (self.to_ms - from_ms) // POINTS}ms",
+            **_intervals(self.interval_ms or max(1, (self.to_ms - from_ms) // self.points)),
         }
+        # The browser fills in whole names, and leaves the server's to its plain replacing.
+        macros = self.variables | {"__to": str(self.to_ms)} | {n: f"${n}" for n in of_server}
         text = re.sub(
             r"\$\{(\w+)(?::raw)?\}|\$(\w+)", lambda m: macros[m[1] or m[2]], target["query"]
         )
+        for name, value in of_server.items():
+            text = text.replace(f"${name}", value)
         sources = data_sources(Site(self.influxdb, ""), None)
         buckets = {one["uid"]: one["jsonData"]["dbName"] for one in sources}
         return self.ask(buckets[target["datasource"]["uid"]], text)
@@ -65,6 +72,16 @@ class Viewer:
             for series in result.get("series", [])
             for row in series.get("values", [])
         ]
+
+
+def _intervals(interval_ms: int) -> dict[str, str]:
+    if interval_ms >= _YEARLY_FROM_MS:
+        interval_ms = _UNITS_MS["y"]
+    unit = next(unit for unit, unit_ms in _UNITS_MS.items() if interval_ms >= unit_ms)
+    return {
+        "__interval_ms": str(interval_ms),
+        "__interval": f"{interval_ms // _UNITS_MS[unit]}{unit}",
+    }
 
 
 def panels_of(board: Json) -> dict[str, Json]:

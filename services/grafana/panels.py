@@ -100,6 +100,8 @@ def tiles(title: str, query: Query, states: list[Json]) -> Panel:
         .color_mode(BigValueColorMode.BACKGROUND_SOLID)
         .text_mode(BigValueTextMode.VALUE_AND_NAME)
         .mappings(states)
+        # A tile's title is mapped too, and a gate or partition may have a number for a name.
+        .with_override(_named(["State"], "exclude"), [DynamicConfigValue("mappings")])
         .no_value(NO_DATA)
         .with_transformation(_arranged(["Time"]))
         .with_transformation(_worst_first())

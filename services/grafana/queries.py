@@ -89,7 +89,8 @@ def active_alerts(where: str = UNTIL_NOW) -> str:
 
 def over_time(selection: str, measurement: str, where: str = OF_GATE, by: str = "") -> str:
     conditions = " AND ".join(filter(None, [where, "$timeFilter"]))
-    groups = "time($__interval)" + (f', "{by}"' if by else "")
+    # $__interval would be 1y for decades on a narrow panel, and InfluxQL has no years.
+    groups = "time(${__interval_ms}ms)" + (f', "{by}"' if by else "")
     return (
         f'SELECT {selection} FROM "{measurement}" WHERE {conditions} GROUP BY {groups} fill(none)'
     )

@@ -1,6 +1,7 @@
 """Alert rules, in the form of Grafana's provisioning files.
 
-Three repeat the twin's alerts. Two watch the workers, which cannot report their own death.
+Three repeat the twin's unacknowledged alerts. Two watch the workers, which cannot report their
+own death.
 """
 
 from services.grafana.queries import RECENT, STOPPED_AFTER_MINUTES, Query, watched
@@ -15,6 +16,8 @@ LAG_MINUTES = 15
 # Grafana resolves an alert whose series has vanished, so the rules look far back for its last
 # sample: a worker's death must not read as good news.
 LOOK_BACK_S = 30 * 86_400
+# Between reminders. Grafana forgets what it has sent after five days, so none can be longer.
+REPEAT_INTERVALS = {"critical": "4h", "warning": "1d", "advisory": "5d"}
 
 
 def rules(page_url: str) -> list[Json]:
@@ -24,7 +27,7 @@ def rules(page_url: str) -> list[Json]:
             f"Gate alert: {severity}",
             f'SELECT last("{severity}") FROM "standing" WHERE $timeFilter GROUP BY "gate", "kind"',
             severity=severity,
-            summary=f"Gate {{{{ $labels.gate }}}}: {severity} alert {{{{ $labels.kind }}}}",
+            summary="Gate {{ $labels.gate }}: {{ $labels.kind }}, unacknowledged " + severity,
             advice=f"Read and acknowledge it at {page_url}/#/gates/{{{{ $labels.gate }}}}",
         )
         for severity in reversed(SEVERITIES)
@@ -75,7 +78,10 @@ def _rule(
         "labels": {"severity": severity, "service": "gatetwin"},
         "annotations": {"summary": summary, "description": advice},
         # Straight to the contact point, which leaves the notification policy alone.
-        "notification_settings": {"receiver": CONTACT_POINT},
+        "notification_settings": {
+            "receiver": CONTACT_POINT,
+            "repeat_interval": REPEAT_INTERVALS[severity],
+        },
     }
 
 

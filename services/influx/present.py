@@ -34,8 +34,10 @@ RANKS = (
 )
 
 
-def status_lines(now_ms: int, status: GateStatus, records: Mapping[str, AlertRecord]) -> list[str]:
-    """An alert without a record counts as active."""
+def status_lines(
+    now_ms: int, status: GateStatus, records: Mapping[str, AlertRecord], *, past: bool = False
+) -> list[str]:
+    """An alert without a record counts as active. `past`: the readings are too old to be news."""
     tags = {"gate": status.gate}
     standings = {alert.id: _standing(records.get(alert.id), now_ms) for alert in status.alerts}
     ranks = {alert.id: _rank(alert.severity, standings[alert.id]) for alert in status.alerts}
@@ -64,12 +66,15 @@ def status_lines(now_ms: int, status: GateStatus, records: Mapping[str, AlertRec
     for kind in KINDS:
         its = [alert for alert in alerts if alert.kind == kind]
         of_kind: dict[str, float | str] = {
-            severity: sum(a.severity == severity and standings[a.id] != "shelved" for a in its)
+            severity: sum(a.severity == severity and standings[a.id] == "active" for a in its)
             for severity in SEVERITIES
         }
         # Grafana's rules keep their last value meanwhile, and page nobody about the past.
         if status.feed.catching_up:
             of_kind.clear()
+        elif past and kind != "gate_silent":
+            # An acknowledgement still ends the mails, and a logger's death does not.
+            of_kind = {severity: 0 for severity, count in of_kind.items() if not count}
         of_kind["rank"] = ranks[its[0].id] if its else 0
         if its:
             of_kind |= _wording(its, standings, records)

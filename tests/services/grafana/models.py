@@ -6,7 +6,7 @@ from msgspec import Meta, Struct, field
 
 Uid = Annotated[str, Meta(pattern=r"^[a-zA-Z0-9_-]{1,40}$")]
 Title = Annotated[str, Meta(min_length=1, max_length=190)]
-Duration = Annotated[str, Meta(pattern=r"^\d+[smh]$")]
+Duration = Annotated[str, Meta(pattern=r"^\d+[smhd]$")]
 Url = Annotated[str, Meta(pattern=r"^https?://")]
 
 
@@ -91,6 +91,11 @@ class Step(Strict):
     model: dict[str, Any]
 
 
+class Notifying(Strict):
+    receiver: str
+    repeat_interval: Duration = field(name="repeat_interval")
+
+
 class Rule(Strict):
     uid: Uid
     title: Title
@@ -101,7 +106,7 @@ class Rule(Strict):
     exec_err_state: Literal["Error", "Alerting", "OK", "KeepLast"]
     labels: dict[str, str]
     annotations: dict[str, str]
-    notification_settings: dict[Literal["receiver"], str] = field(name="notification_settings")
+    notification_settings: Notifying = field(name="notification_settings")
 
 
 class ApiRule(Rule):

@@ -101,7 +101,7 @@ class Grafana:
                 _need(route[1:] == ([rule.uid] if rule.uid in self.rules else []), 400, "wrong uid")
                 _need(rule.folder_uid in self.folders, 400, "folder does not exist")
                 names = [one["name"] for one in self.receivers.values()]
-                _need(rule.notification_settings["receiver"] in names, 400, "no such receiver")
+                _need(rule.notification_settings.receiver in names, 400, "no such receiver")
                 self.rules[rule.uid] = body
                 return (201 if method == "POST" else 200), body
             case "GET", ["folder", folder, "rule-groups", title]:

@@ -56,7 +56,7 @@ def test_the_provisioning_files_fit_their_models_and_each_other():
     assert group.folder == provider.folder
     assert len(RULES) == len({rule.title for rule in group.rules}) == len(group.rules)
     for rule in group.rules:
-        assert rule.notification_settings["receiver"] == contacts.contact_points[0].name
+        assert rule.notification_settings.receiver == contacts.contact_points[0].name
         query, *expressions = rule.data
         model = msgspec.convert(query.model, models.InfluxModel)
         assert model.raw_query and model.datasource["uid"] == query.datasource_uid in SOURCES
@@ -87,7 +87,8 @@ def test_every_reference_leads_somewhere(board):
         elif "url" in part:
             assert re.fullmatch(r"http://127.0.0.1:8080/#/(alerts|gates/\$gate)", part["url"])
     used = set(re.findall(r"\$\{?([a-zA-Z_]\w*)", json.dumps(board)))
-    built_in = {"timeFilter", "__interval", "__to", "__data", "col", "tag_gauge", "tag_partition"}
+    built_in = {"timeFilter", "__interval_ms", "__to", "__data"}
+    built_in |= {"col", "tag_gauge", "tag_partition"}
     assert used - built_in == variables
     to_others, _ = board["links"]
     assert all(set(to_others["tags"]) <= set(other["tags"]) for other in BOARDS.values())
@@ -123,6 +124,27 @@ def test_no_panel_judges_and_only_the_abnormal_has_a_colour(board):
             colours = [part["fixedColor"] for part in parts(panel) if "fixedColor" in part]
             assert not any(map(is_vivid, colours))
             assert colours or panel["type"] == "table"
+
+
+@every_board
+def test_only_the_state_is_put_into_words_and_no_name_that_is_a_number(board):
+    but_the_state = {"id": "byNames", "options": {"mode": "exclude", "names": ["State"]}}
+    configs = [panel["fieldConfig"] for panel in panels_of(board).values()]
+    mapped = [config for config in configs if config["defaults"].get("mappings")]
+    assert mapped
+    for config in mapped:
+        assert any(
+            one["matcher"] == but_the_state and {"id": "mappings"} in one["properties"]
+            for one in config["overrides"]
+        )
+
+
+def test_a_milder_rule_reminds_less_often():
+    reminders = {
+        (rule["labels"]["severity"], rule["notification_settings"]["repeat_interval"])
+        for rule in RULES.values()
+    }
+    assert reminders == {("critical", "4h"), ("warning", "1d"), ("advisory", "5d")}
 
 
 def test_the_wall_has_a_word_for_every_rank():

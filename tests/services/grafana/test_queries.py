@@ -208,6 +208,19 @@ def test_levels_and_strains_raw_and_under_load(worked):
         ]
 
 
+def test_forty_years_fit_on_a_phone(worked):
+    narrow = replace(
+        worked.now, from_ms=worked.now.to_ms - 40 * YEAR_MS, interval_ms=None, points=300
+    )
+    for title, panel in PANELS.items():
+        for number in range(len(panel["targets"])):
+            assert shown(narrow, title, number), title
+    target = PANELS["gate: Quoin gap"]["targets"][0]
+    usual = target | {"query": target["query"].replace("${__interval_ms}ms", "$__interval")}
+    with pytest.raises(ValueError, match=r"invalid duration.*time\(1y\)"):
+        narrow.rows(usual)
+
+
 def test_the_charts_of_every_gauge_read_no_more_than_a_year(worked):
     target = PANELS["gate: Strains under load"]["targets"][0]
     assert replace(worked.day, to_ms=worked.day.to_ms + 360 * DAY_MS).rows(target)
@@ -221,10 +234,12 @@ def test_the_wall_and_the_rules_repeat_the_twins_alerts(worked):
     assert {row["kind"] for row in rows} == {alert.kind for alert in worked.active}
     assert all(alert.message in str([r["Message"] for r in rows]) for alert in worked.active)
     assert any("acknowledged by O'Neil" in row["Handled"] for row in rows)
+    _, *unacknowledged = worked.active
+    assert unacknowledged
     for severity in ("critical", "warning", "advisory"):
         assert len(evaluated(worked.now, severity)) >= 8 * len(GAPS_CM)
         assert firing(worked.now, severity) == {
-            f"own {alert.kind}" for alert in worked.active if alert.severity == severity
+            f"own {alert.kind}" for alert in unacknowledged if alert.severity == severity
         }
 
 

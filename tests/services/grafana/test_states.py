@@ -14,6 +14,7 @@ from schemas.messages import AlertChange, ReadingCounts
 from schemas.settings.fleet import InfluxSettings
 from services.influx import points
 from services.influx.database import Database
+from services.influx.recency import Recency
 from tests.services.fleet.rig import (
     INFLUX,
     query,
@@ -29,7 +30,7 @@ from tests.services.grafana.screen import (
     shown,
     states,
 )
-from twin.times import HOUR_MS, MINUTE_MS, from_ms
+from twin.times import DAY_MS, HOUR_MS, MINUTE_MS, from_ms
 
 pytestmark = pytest.mark.stack
 
@@ -39,22 +40,23 @@ def staged():
     """Samples as a worker writes them, some minutes ago."""
     require_servers()
     settings = InfluxSettings(url=INFLUX, bucket=f"test-{uuid.uuid4().hex[:12]}", api="v1")
-    now_ms = clock_ms()
+    now_ms, recency = clock_ms(), Recency(recent_days=7)
     viewer = Viewer(settings, now_ms - HOUR_MS, now_ms, interval_ms=MINUTE_MS)
 
-    def sample(gate, minutes_ago, *alerts, records=(), **more):
+    def sample(gate, minutes_ago, *alerts, records=(), days_old=None, **more):
         status = GateStatus(
             gate=gate,
             estimate=None,
             alerts=list(alerts),
             notice=None,
-            latest_reading=None,
+            latest_reading=None if days_old is None else from_ms(now_ms - days_old * DAY_MS),
             counts=ReadingCounts(),
             rating_limits_cm=LIMITS_CM,
             **more,
         )
         by_id = {record.id: record for record in records}
-        write(points.status_lines(now_ms - round(minutes_ago * MINUTE_MS), status, by_id))
+        at_ms = now_ms - round(minutes_ago * MINUTE_MS)
+        write(points.status_lines(at_ms, status, by_id, past=recency.is_past(status, at_ms)))
 
     def write(lines):
         assert database.write(lines, recent=True) == []
@@ -106,7 +108,7 @@ def test_the_wall_through_the_lives_of_alerts(staged):
         ("seen", "gauge_fault", "ADVISORY"),
         ("shelved", "gap_jump", "shelved"),
     ]
-    assert firing(staged.viewer, "critical") == {"ran-out gap_jump", "seen gap_jump"}
+    assert firing(staged.viewer, "critical") == {"ran-out gap_jump"}
     assert firing(staged.viewer, "advisory") == {"one-of-two gauge_fault", "seen gauge_fault"}
 
 
@@ -139,6 +141,28 @@ def test_a_back_fill_neither_raises_nor_resolves_in_grafana(staged):
     staged.sample("g", 0.1, JUMP)
     assert firing(staged.viewer, "critical") == {"g gap_jump"}
     assert firing(staged.viewer, "advisory") == set()
+
+
+def test_the_past_is_on_the_wall_and_pages_nobody(staged):
+    silent = alert_of("gate_silent", "warning")
+    for minutes_ago in (5, 3, 0.1):
+        staged.sample("ended", minutes_ago, JUMP, silent, days_old=900)
+        staged.sample("late", minutes_ago, JUMP, days_old=6)
+    for minutes_ago, days_old in ((1.5, 5), (0.8, 4), (0.1, 3)):
+        staged.sample("file-by-file", minutes_ago, JUMP, days_old=days_old)
+    assert firing(staged.viewer, "critical") == {"late gap_jump"}
+    assert firing(staged.viewer, "warning") == {"ended gate_silent"}
+    assert set(dict(states(staged.viewer, WALL, "gate")).values()) == {"CRITICAL"}
+    assert len(shown(staged.viewer, "fleet: Active alerts")) == 4
+
+
+def test_an_alert_whose_logger_dies_is_resolved_by_a_person_and_not_by_age(staged):
+    staged.sample("g", 0.3, JUMP, days_old=0)
+    staged.sample("g", 0.2, JUMP, days_old=8)
+    assert firing(staged.viewer, "critical") == {"g gap_jump"}
+    seen = record_of(JUMP, state="acknowledged", acknowledged=Handling(by="A", time=from_ms(0)))
+    staged.sample("g", 0.1, JUMP, records=[seen], days_old=8)
+    assert firing(staged.viewer, "critical") == set()
 
 
 def test_partitions_that_stop_lag_or_change_hands(staged):

@@ -54,10 +54,11 @@ groups:
           severity: "critical"
           service: "gatetwin"
         annotations:
-          summary: "Gate {{ $labels.gate }}: critical alert {{ $labels.kind }}"
+          summary: "Gate {{ $labels.gate }}: {{ $labels.kind }}, unacknowledged critical"
           description: "Read and acknowledge it at http://127.0.0.1:8080/#/gates/{{ $labels.gate }}"
         notification_settings:
           receiver: "gatetwin"
+          repeat_interval: "4h"
       - uid: "gatetwin-warning"
         title: "Gate alert: warning"
         condition: "C"
@@ -106,10 +107,11 @@ groups:
           severity: "warning"
           service: "gatetwin"
         annotations:
-          summary: "Gate {{ $labels.gate }}: warning alert {{ $labels.kind }}"
+          summary: "Gate {{ $labels.gate }}: {{ $labels.kind }}, unacknowledged warning"
           description: "Read and acknowledge it at http://127.0.0.1:8080/#/gates/{{ $labels.gate }}"
         notification_settings:
           receiver: "gatetwin"
+          repeat_interval: "1d"
       - uid: "gatetwin-advisory"
         title: "Gate alert: advisory"
         condition: "C"
@@ -158,10 +160,11 @@ groups:
           severity: "advisory"
           service: "gatetwin"
         annotations:
-          summary: "Gate {{ $labels.gate }}: advisory alert {{ $labels.kind }}"
+          summary: "Gate {{ $labels.gate }}: {{ $labels.kind }}, unacknowledged advisory"
           description: "Read and acknowledge it at http://127.0.0.1:8080/#/gates/{{ $labels.gate }}"
         notification_settings:
           receiver: "gatetwin"
+          repeat_interval: "5d"
       - uid: "gatetwin-stopped"
         title: "Workers have stopped"
         condition: "C"
@@ -214,6 +217,7 @@ groups:
           description: "Gates are not being watched. Check the workers, Kafka and InfluxDB."
         notification_settings:
           receiver: "gatetwin"
+          repeat_interval: "4h"
       - uid: "gatetwin-lagging"
         title: "Workers lag"
         condition: "C"
@@ -266,3 +270,4 @@ groups:
           description: "Alerts come late. Unless a history is being loaded, add workers."
         notification_settings:
           receiver: "gatetwin"
+          repeat_interval: "1d"
