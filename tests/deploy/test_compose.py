@@ -104,6 +104,16 @@ def test_the_services_agree_on_addresses_names_and_the_token():
     assert home in mounted("grafana", provider["options"]["path"]).iterdir()
 
 
+def test_grafana_may_be_given_a_mail_server_and_the_docs_apply_changes():
+    given = yaml.safe_load(TEXT)["services"]["grafana"]["environment"]
+    named = set(re.findall(r"GF_SMTP_\w+", (CHECKOUT / ".env.example").read_text()))
+    assert {"GF_SMTP_ENABLED", "GF_SMTP_HOST", "GF_SMTP_FROM_ADDRESS"} <= named
+    assert all(given[name].startswith(f"${{{name}:-") for name in named)
+    assert SERVICES["grafana"]["environment"]["GF_SMTP_ENABLED"] is False
+    # A restart applies neither new mounts nor .env.
+    assert not any("compose restart" in page.read_text() for page in CHECKOUT.glob("docs/*.md"))
+
+
 def test_every_secret_gets_a_private_random_value_once(tmp_path):
     env = tmp_path / ".env"
     assert write_env(env)
