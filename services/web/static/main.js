@@ -10,7 +10,7 @@ import { gateView } from "./gate.js";
 import { mark } from "./parts.js";
 import * as units from "./units.js";
 import { wallView } from "./wall.js";
-import { ago, count, utc } from "./words.js";
+import { ago, count, timeOfDay, utc } from "./words.js";
 
 const REFRESH_MS = 2000;
 // A request that hangs is a lost connection too, long before it times out.
@@ -112,9 +112,15 @@ function drawFrame(waiting) {
   const prefix = problem ? `${problem[0].slice(0, -1)} · ` : waiting.length > 0 ? `(${waiting.length}) ` : "";
   document.title = `${prefix}${signedOut ? "Sign in" : view.title} · gatetwin`;
   // A clock that ticks shows that the page itself has not frozen.
-  if (outage) show(connection, heardMs ? `Not live · last heard ${ago(api.now() - heardMs)}` : "Not live");
+  if (outage) show(connection, heardMs ? `Not live · last heard ${lastHeard()}` : "Not live");
   else if (signedOut) show(connection, "Not signed in");
-  else if (heardMs) show(connection, `Live · ${new Date(heardMs).toISOString().slice(11, 19)} UTC`);
+  else if (heardMs) show(connection, `Live · ${timeOfDay(heardMs)}`);
+}
+
+/** Never "just now", which would read as live. */
+function lastHeard() {
+  const elapsedMs = api.now() - heardMs;
+  return elapsedMs < 60_000 ? timeOfDay(heardMs) : ago(elapsedMs);
 }
 
 onActed((records) => {

@@ -1,5 +1,6 @@
 // Every gate at a glance, worst first.
 
+import { rank } from "./condition.js";
 import { h, show } from "./dom.js";
 import * as parts from "./parts.js";
 import { ago, count, interval, ratio, whole } from "./words.js";
@@ -60,12 +61,20 @@ const pooledRatio = ({ b_ratio, gates_pooled }) =>
     `B ratio of the fleet: ${ratio(b_ratio.p50)} (${interval(b_ratio, ratio)}), from ${count(gates_pooled, "gate")}.`,
   );
 
+const unacknowledged = ({ findings }) => findings.filter(({ standing }) => standing === "new");
+
+/** A gate's worst unacknowledged alert and its doubt both count: neither may hide the other. */
+function tallied(gate) {
+  const [news = gate] = unacknowledged(gate);
+  return news.standing === "doubt" ? [news] : [news, ...gate.doubts.slice(0, 1)];
+}
+
 function banner(fleet) {
   const [sign, words] = verdict(fleet);
   const groups = new Map();
-  for (const gate of fleet.gates) {
-    const name = gate.standing === "new" ? gate.level : parts.STANDINGS[gate.standing].toLowerCase();
-    groups.set(name, { worst: groups.get(name)?.worst ?? gate, number: (groups.get(name)?.number ?? 0) + 1 });
+  for (const one of fleet.gates.flatMap(tallied).sort((a, b) => rank(a) - rank(b))) {
+    const name = one.standing === "new" ? one.level : parts.STANDINGS[one.standing].toLowerCase();
+    groups.set(name, { worst: groups.get(name)?.worst ?? one, number: (groups.get(name)?.number ?? 0) + 1 });
   }
   const item = ([name, { worst, number }]) => h("li", parts.mark(worst), h("b", whole(number)), ` ${name}`);
   return h(
@@ -83,19 +92,19 @@ function verdict({ gates, alerts, failures, live }) {
     `${whole(length)} of ${count(gates.length, "gate")} ${length === 1 ? one : many}`;
   const serious = (standing) => those((one) => one.standing === standing && one.level !== "advisory");
   const [urgent, known, unknown] = [serious("new"), serious("acknowledged"), serious("doubt")];
-  const [advised, shelved] = [those((one) => one.standing === "new"), serious("shelved")];
+  const [unseen, shelved] = [those((one) => one.standing === "new"), serious("shelved")];
   const worst = (some, standing) => {
     const critical = some.some((gate) => gate.findings.some((one) => one.standing === standing && one.level === "critical"));
     return { level: critical ? "critical" : "warning", standing };
   };
 
   if (!live) return [doubt, "Not live: the present condition is unknown"];
-  if (urgent.length) return [worst(urgent, "new"), share(urgent, "needs attention", "need attention")];
+  if (urgent.length) return [worst(urgent, "new"), share(unseen, "needs attention", "need attention")];
   if (failures.length) return [doubt, "The present condition cannot be confirmed"];
   if (!gates.length) return [doubt, "No gate is being watched"];
   if (unknown.length) return [doubt, `The present condition of ${share(unknown, "is unknown", "is unknown")}`];
   if (known.length) return [worst(known, "acknowledged"), share(known, "has an acknowledged alert", "have acknowledged alerts")];
-  if (advised.length) return [{ level: "advisory", standing: "new" }, share(advised, "has a new advisory", "have new advisories")];
+  if (unseen.length) return [{ level: "advisory", standing: "new" }, share(unseen, "has a new advisory", "have new advisories")];
   // What is left belongs to gates that have been taken out of the settings.
   const left = alerts.filter(({ standing }) => standing === "new");
   if (left.length) return [left[0], `${count(left.length, "alert")} left from gates no longer watched`];
@@ -107,8 +116,15 @@ const link = ({ gate }) => h("a", { href: `#/gates/${gate}`, id: `gate-${gate}` 
 const age = ({ ageMs }) => (ageMs === null ? "never" : ago(ageMs));
 const classes = (gate) => `${parts.look(gate)}.${gate.doubts.length ? "outdated" : ""}`;
 
+/** Every gate that the banner counts says so, also if its worst finding is another. */
+function standingOf(gate, vouched) {
+  const { length } = unacknowledged(gate);
+  if (length && gate.standing !== "new") return `${whole(length)} unacknowledged`;
+  return vouched || gate.level !== "normal" ? parts.STANDINGS[gate.standing] : "Not confirmed";
+}
+
 function tile(gate, vouched) {
-  const standing = vouched || gate.level !== "normal" ? parts.STANDINGS[gate.standing] : "Not confirmed";
+  const standing = standingOf(gate, vouched);
   const { estimate } = gate;
   const item = (title, content) => h("div", h("div.label", title), content);
   const figures = estimate
@@ -157,7 +173,8 @@ function remarks({ estimate }) {
 
 function line(gate) {
   const [worst] = gate.findings;
-  const state = ["acknowledged", "shelved"].includes(gate.standing) ? `, ${gate.standing}` : "";
+  const handled = ["acknowledged", "shelved"].includes(gate.standing) ? `, ${gate.standing}` : "";
+  const state = gate.standing !== "new" && unacknowledged(gate).length ? `${handled} · ${standingOf(gate)}` : handled;
   const stale = gate.stale && worst.standing !== "doubt" ? " · stale" : "";
   const words = worst ? `${worst.title}${state}${stale}` : age(gate);
   return h(`li.line.${classes(gate)}`, { id: `line-${gate.gate}` }, parts.mark(gate), h("div", link(gate), h("div.what", words)));

@@ -42,6 +42,7 @@ export function chance(probability) {
 }
 
 export const utc = (time) => `${new Date(time).toISOString().slice(0, 16).replace("T", " ")} UTC`;
+export const timeOfDay = (time) => `${new Date(time).toISOString().slice(11, 19)} UTC`;
 
 export function ago(elapsedMs) {
   const seconds = Math.abs(elapsedMs) / 1000;

@@ -74,6 +74,29 @@ def test_the_fleet_is_listed_worst_first_with_alerts_in_words(page, visit):
     assert (pointer["x"] + 1 - band["x"]) / band["width"] == pytest.approx(11.4 / 76.2, abs=0.03)
 
 
+def test_the_banner_the_tally_and_the_tiles_agree(page, visit, book):
+    struck = [alert("struck", "overload", "critical"), alert("struck", "rating", "warning", "C")]
+    fleet = visit(
+        status("struck", 50, alerts=struck),
+        status("due", 240, alerts=[alert("due", "maintenance_due", "warning")]),
+        status("faulty", 50, alerts=[alert("faulty", "gauge_fault", "advisory")]),
+        status("sound", 50),
+    )
+    book.acknowledge("struck-overload", Remark(by="operator"))
+    refresh(page)
+    standings = ["1 unacknowledged", "Unacknowledged", "Unacknowledged", "Normal"]
+    expect(page.locator(".tile .standing")).to_have_text(standings)
+    expect(page.locator("h1")).to_have_text("3 of 4 gates need attention")
+    tally = page.locator(".tally li")
+    expect(tally).to_contain_text(["2 warning", "1 advisory", "1 normal"])
+
+    fleet.statuses = [replace(one, feed=Feed(errors=["No worker."])) for one in fleet.statuses]
+    refresh(page)
+    expect(tally).to_contain_text(["2 warning", "4 unknown", "1 advisory"])
+    expect(tally).to_have_count(3)
+    expect(page.locator(".standing", has_text="unacknowledged")).to_have_count(3)
+
+
 def test_a_calm_fleet_is_grey_until_an_alert_arrives(page, visit):
     fleet = visit(status("a", 20), status("b", 100))
     expect(page.locator("h1")).to_have_text("No gate needs attention")
@@ -120,6 +143,7 @@ def test_a_lost_connection_is_announced_until_the_service_is_back(page, book):
     expect(page.get_by_role("alert")).to_contain_text("Connection lost")
     expect(page.locator("h1")).to_have_text("Not live: the present condition is unknown")
     expect(row(page, "a")).not_to_contain_text("Normal")
+    expect(page.locator("#connection")).to_have_text(re.compile(r"last heard [\d:]{8} UTC$"))
     expect(page).to_have_title(re.compile("Connection lost"))
 
     with serving(fleet.app(book), urlsplit(url).port):
