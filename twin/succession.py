@@ -9,6 +9,7 @@ import hashlib
 from msgspec.structs import replace
 
 from schemas.messages import AlertChange
+from schemas.state.alerts import AlertState
 from schemas.state.gate import GateState
 from twin.alerts.engine import clear
 from twin.assessment import tell
@@ -34,7 +35,7 @@ def succeed(twin: Twin, old: GateState, new: GateState, run: str) -> Step:
     _, cleared = clear(twin.gate, ended, until_ms, [kind for kind, _ in standing], _ENDED)
 
     life = replace(new.life, recomputed=(run, max(until_ms, (old.life.recomputed or ("", 0))[1])))
-    step = Step(replace(new, life=life, alerts=replace(new.alerts, active=active)))
+    step = Step(replace(new, life=life, alerts=_with_ids(new.alerts, active)))
     step.alerts += cleared + raised
     if new.latest_ms is not None:
         tell(twin, step, new.latest_ms, "The history up to here was recomputed.")
@@ -54,7 +55,14 @@ def rename_repeats(step: Step, before: GateState) -> None:
             [_renamed(alert, run) if alert.id in repeats else alert for alert in alerts]
             for alerts in (step.alerts, step.state.alerts.active)
         )
-        step.state = replace(step.state, alerts=replace(step.state.alerts, active=active))
+        step.state = replace(step.state, alerts=_with_ids(step.state.alerts, active))
+
+
+def _with_ids(alerts: AlertState, active: list[AlertChange]) -> AlertState:
+    """`active` begins with the same alerts in the same order, perhaps under other ids."""
+    ids = {old.id: new.id for old, new in zip(alerts.active, active, strict=False)}
+    episodes = {ids.get(alert, alert): episode for alert, episode in alerts.episodes.items()}
+    return replace(alerts, active=active, episodes=episodes)
 
 
 def _renamed(alert: AlertChange, run: str) -> AlertChange:

@@ -129,6 +129,12 @@ def test_the_result_does_not_depend_on_what_arrives_first():
     assert (opening.notices + rest.notices, rest.estimates) == (after.notices, after.estimates)
 
 
+def test_zeroed_gauges_go_on_under_a_longer_failure_gap():
+    old, new = twin(zeroed=True), twin(zeroed=True, failure_gap_cm=600.0)
+    after = across(old, new, changed(GATE, faults=()))[1]
+    assert after.estimates[0].gap_cm.p50 == pytest.approx(GAP_CM, abs=3)
+
+
 def test_a_gap_that_the_change_moves_is_pointed_out():
     messages = [one.message for one in across(*CHANGES["retrained from too short"])[1].notices]
     assert "before the change" in messages[-1]
