@@ -13,6 +13,7 @@ from schemas.settings.fleet import KafkaSettings
 from services.fleet.connection import faust_options
 from services.fleet.inbox import Inbox
 from services.fleet.outcome import Message
+from services.fleet.patience import enqueue
 from services.fleet.topics import STATE_TABLE, Topics
 
 # Messages gather for this long, since a fetch and a round cost about the same for one as for ten.
@@ -61,7 +62,7 @@ class FaustTable:
 
     async def put(self, partition: int, key: str, value: bytes | None) -> None:
         # Assigning to the table would not wait for Kafka, and Faust's producer gives up on it.
-        await self._producer.send_and_wait(self._topic, value, key.encode(), partition)
+        await (await enqueue(self._producer, self._topic, value, key.encode(), partition))
         if value is None:
             self._table.data.pop(key.encode(), None)
         else:

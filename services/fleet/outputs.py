@@ -15,6 +15,7 @@ from msgspec.structs import replace
 from schemas.dead_letters import CaughtUp, DeadLetter, caught_up_record
 from services.fleet.echoes import Echoes
 from services.fleet.outcome import ORIGIN_HEADER, Batch, Fault, Outcome
+from services.fleet.patience import enqueue
 from services.fleet.recomputing import remove
 from services.fleet.topics import LARGEST_RECORD_BYTES, Topics
 from services.influx.database import Database, Unavailable
@@ -77,7 +78,7 @@ class Outputs:
                     sent += [(own, delivery) for delivery in await self._forward(outcome)]
                 for topic, key, value in self._records(outcome):
                     if not own.swallow(value):
-                        delivery = await self._producer.send(topic, value, key, places[topic])
+                        delivery = await enqueue(self._producer, topic, value, key, places[topic])
                         sent.append((own, delivery))
         for own, confirmation in sent:
             stored = await confirmation
@@ -129,14 +130,8 @@ class Outputs:
             if large:
                 # Alone in its request, so that a refusal can only mean this one.
                 await self._producer.flush()
-            delivery = await self._producer.send(
-                self._topics.readings,
-                message.value,
-                message.key,
-                outcome.forward_to,
-                None,
-                [origin],
-            )
+            where = self._topics.readings, message.value, message.key, outcome.forward_to
+            delivery = await enqueue(self._producer, *where, [origin])
             if large:
                 await delivery
         except MessageSizeTooLargeError:

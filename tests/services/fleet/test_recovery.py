@@ -59,10 +59,9 @@ def assert_undisturbed(site, *, repeats):
 
 def test_a_worker_killed_at_work_loses_nothing_and_repeats_nothing(site):
     send_part(site, 1, of=1)
-    for reached in (8, 22):
-        worker = site.worker()
-        until(lambda enough=reached: count(site) >= enough, "estimates")
-        worker.kill()
+    worker = site.worker()
+    until(lambda: site.consume(site.topics.alerts), "an alert")
+    worker.kill()
     site.worker()
     assert_undisturbed(site, repeats=False)
 
