@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from schemas.messages import LOAD_NAMES, Event
+from schemas.messages import LOAD_NAMES, Event, Reading
 from services.surrogates import load_surrogate, save_surrogate
 from twin.simulation.faults import FIELD_FAULTS, Fault
 from twin.simulation.gate import SimulatedGate
@@ -28,7 +28,7 @@ SOUND = ("worn", "young", "middling", "spent")
 FRAGILE = {
     "surrogate missing": "modelless",
     "gate unknown": "unlisted",
-    "numerical failure": "overflowing",
+    "numerical failure": "unstable",
 }
 # Their files go through `ingest`, and through `ingest --follow`.
 FILED, FOLLOWED = "filed", "followed"
@@ -107,8 +107,8 @@ class Logger:
         for start_ms in count(START_MS, 6 * HOUR_MS):
             end_ms = start_ms + 6 * HOUR_MS
             readings = self._simulated.readings(start_ms, end_ms).to_messages(self.gate)
-            merged = sorted([*self._events(start_ms, end_ms), *readings], key=lambda one: one.time)
-            yield from map(_as_json, merged)
+            items: list[Event | Reading] = [*self._events(start_ms, end_ms), *readings]
+            yield from map(_as_json, sorted(items, key=lambda item: item.time))
 
 
 def _as_json(item: object) -> Item:
@@ -139,11 +139,13 @@ def write_events(path: Path, events: list[Item]) -> Path:
     return path
 
 
-def write_surrogate(path: Path, overflowing: bool = False) -> None:
-    """The reference leaf's. One that overflows loads well, and fails at the first lockage."""
+def write_surrogate(path: Path, ill_conditioned: bool = False) -> None:
+    """The reference leaf's. An ill-conditioned one loads well, and fails at the first lockage."""
     sound = load_surrogate(None)
     fit = sound.fit
-    if overflowing:
-        largest = np.full_like(fit.truncation_variance, np.finfo(float).max)
-        fit = replace(fit, truncation_variance=largest)
+    if ill_conditioned:
+        # The noise is lost in rounding beside these, and what is left has no Cholesky factor.
+        fit = replace(fit, variance_factors=np.full_like(fit.variance_factors, 1e50))
     save_surrogate(Surrogate(fit, sound.gauges, sound.gap_resolution_cm), path)
+    # One that is refused here would be another fault than the one that is meant.
+    load_surrogate(path)

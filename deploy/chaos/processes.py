@@ -98,6 +98,7 @@ class Processes:
             return [one for one in self.kept if one.arguments[0] == command]
 
     def supervise(self) -> None:
+        """Starts those again that have ended."""
         with self._lock:
             for process in [one for one in self.kept if not one.alive]:
                 self.kept.remove(process)

@@ -96,7 +96,8 @@ def strike(site: Site, plan: Plan, seed: int, worker_count: int = 2) -> list[tup
 
     def supervise() -> None:
         while not over.wait(0.5):
-            site.processes.supervise()
+            if site.kafka.server.answers():
+                site.processes.supervise()
 
     from_start = plan.workers[:1] == [BREAK]
     site.configure(broken=from_start)

@@ -109,6 +109,7 @@ class Site:
         """Its JSON. As a user would, it tries again if Kafka or InfluxDB was away."""
 
         def attempt() -> Process | None:
+            self.waiter.until(self.kafka.server.answers, "Kafka", every_s=0.5)
             process = self.processes.launch([*arguments, "--json"])
             self.waiter.until(lambda: not process.alive, process.name)
             if process.popen.returncode not in (0, 2):
@@ -123,12 +124,12 @@ class Site:
 
 
 def _configure(folder: Path, kafka: Private, proxy: Proxy, broken: bool) -> None:
-    missing, unknown, overflowing = FRAGILE.values()
+    missing, unknown, unstable = FRAGILE.values()
     if broken:
         (folder / f"{missing}.npz").unlink(missing_ok=True)
     else:
         gates.write_surrogate(folder / f"{missing}.npz")
-    gates.write_surrogate(folder / f"{overflowing}.npz", overflowing=broken)
+    gates.write_surrogate(folder / f"{unstable}.npz", ill_conditioned=broken)
     text = (
         f'[kafka]\nservers = "{kafka.address}"\nprefix = "{NAME}"\n'
         f"partitions = {PARTITIONS}\ntakeover_s = {TAKEOVER_S}\n"
@@ -137,7 +138,7 @@ def _configure(folder: Path, kafka: Private, proxy: Proxy, broken: bool) -> None
     for gate in GAPS_CM:
         if not (broken and gate == unknown):
             text += f"[gates.{gate}]\ninstalled = {gates.INSTALLED}\n"
-            text += f'surrogate = "{gate}.npz"\n' if gate in (missing, overflowing) else ""
+            text += f'surrogate = "{gate}.npz"\n' if gate in (missing, unstable) else ""
             # `gate_silent` goes by the clock, so no replay could tell when it is due.
             text += "alerts = { silent_after_minutes = 1e7 }\n"
     # In one step, since processes start at any moment.

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import KafkaError
+from aiokafka.errors import KafkaError, KafkaTimeoutError
 
 from deploy.chaos.waiting import Waiter
 from services.fleet.topics import Topics
@@ -55,9 +55,14 @@ class Wire:
     def send(self, messages: list[tuple[bytes | None, bytes | None]]) -> list[tuple[int, int]]:
         """Keys and values. Returns their partitions and offsets, once Kafka has them."""
 
+        async def queue(key: bytes | None, value: bytes | None) -> asyncio.Future:
+            while True:
+                # It finds no room while Kafka is away.
+                with suppress(KafkaTimeoutError):
+                    return await self._producer.send(self._readings, value, key)
+
         async def send() -> list[tuple[int, int]]:
-            topic = self._readings
-            deliveries = [await self._producer.send(topic, value, key) for key, value in messages]
+            deliveries = [await queue(*message) for message in messages]
             return [(one.partition, one.offset) for one in await asyncio.gather(*deliveries)]
 
         return self._call(send())
