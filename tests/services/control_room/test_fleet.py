@@ -254,3 +254,19 @@ def test_people_are_told_once_that_the_worker_is_gone(fleet):
     fleet.site.processes[0].kill()
     with room(settings, clock=lambda: wall_clock_ms() + HOUR_MS):
         assert until(told, "the notice") == [sorted(settings.gates)]
+
+
+def test_people_are_told_of_servers_that_are_away_and_no_worker_is_blamed(fleet, tmp_path):
+    with line_to(KAFKA) as kafka, line_to(INFLUX) as influx, receiver() as hook:
+        kafka.cut = influx.cut = True
+        route = replace(fleet.site.settings.notifications.routes["hook"], url=hook.url)
+        settings = changed(
+            fleet.site.settings,
+            server={"database": str(tmp_path / "new.sqlite")},
+            kafka={"servers": kafka.address},
+            influxdb={"url": f"http://{influx.address}"},
+            notifications={"routes": {"hook": route}, "outage_minutes": 0.02},
+        )
+        with room(settings):
+            until(lambda: len(hook.received) >= 2, "the notices")
+    assert sorted(one["outage"]["cause"] for one in hook.received) == ["influxdb", "kafka"]
