@@ -107,8 +107,8 @@ def main() -> None:
         # A surrogate prepares each stretch of gaps once, for all the gates that share it.
         list(run(twin, readings))
         # A run is over so soon that one alone would time the machine's mood.
-        seconds, gaps_cm = zip(*(_timed(run(twin, readings)) for _ in range(10)), strict=True)
-        results[name] = float(np.mean(seconds)), gaps_cm[0]
+        rounds = [_timed(run(twin, readings)) for _ in range(10)]
+        results[name] = float(np.mean([seconds for seconds, _ in rounds])), rounds[0][1]
     for result in _baselines(runs, readings, gate.noise_ue):
         results[result["name"]] = result["seconds"], result["gaps_cm"]
 
