@@ -41,8 +41,18 @@ def test_the_history_becomes_that_of_replay_and_no_live_reading_is_lost(tmp_path
         with pytest.raises(InputError, match="--keep-newer"):
             run("recompute", RECORD[:FILED])
 
+        def interrupted(line, message):
+            if hasattr(message, "state"):
+                raise InputError("Interrupted")
+            return sending(line, message)
+
+        sending = Line.send
+        monkeypatch.setattr(Line, "send", interrupted)
+        with pytest.raises(InputError, match="Interrupted"):
+            run("recompute", RECORD[:SENT])
+
         # Live readings slip in just ahead of the first two handovers.
-        middle, sending = (SENT + len(RECORD)) // 2, Line.send
+        middle = (SENT + len(RECORD)) // 2
         live = [RECORD[SENT:middle], RECORD[middle:]]
 
         def overtaken(line, message):
@@ -58,6 +68,7 @@ def test_the_history_becomes_that_of_replay_and_no_live_reading_is_lost(tmp_path
         events.write_bytes(msgspec.json.Encoder().encode_lines([INSPECTION, REPAIR]))
         replayed = run("replay", RECORD, "--events", events)
         assert (live, summary["readings"]) == ([], len(RECORD))
+        assert summary["readings_before"] == SENT
         assert site.estimates("worn") == [flat(estimate) for estimate in replayed]
         assert site.estimates("sound") == other
         assert len(site.query("SELECT * FROM event")) == 2
