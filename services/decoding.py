@@ -62,7 +62,7 @@ def decode_message(raw: bytes) -> list[Reading | Event]:
     except (ValueError, msgspec.DecodeError, RecursionError):
         items = _decode_each(text)
     else:
-        items = found if isinstance(found, list) else [found]
+        items = list(found) if isinstance(found, list) else [found]
     for number, item in enumerate(items, start=1):
         if not FIRST_YEAR <= item.time.year <= LAST_YEAR:
             place = f"Item {number} of {len(items)}" if _is_list(text) else "The message"

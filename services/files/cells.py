@@ -76,9 +76,14 @@ def is_date(cell: str) -> bool:
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that most numbers show to be the decimal one, if any does."""
     votes = {".": 0, ",": 0}
+    cells = list(cells)
+    # Without a comma, the first number that shows anything settles it.
+    unopposed = "," not in tidy("".join(cells))
     for cell in cells:
         text = tidy(cell).strip("()-")
         mark = "," if text.rfind(",") > text.rfind(".") else "."
         if text.count(mark) == 1 and not _EITHER_WAY.fullmatch(text) and is_number(text):
             votes[mark] += 1
+            if unopposed:
+                break
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None

@@ -1,6 +1,9 @@
 """Parquet files as blocks of rows."""
 
+import subprocess
+import sys
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +20,12 @@ _ROWS_IN_A_BLOCK = 8_192
 _CELLS_IN_A_BLOCK = 1 << 20
 _BUFFER_BYTES = 1 << 16
 _TEXTS = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
+_COUNT_VALUES = """
+import sys, pyarrow.parquet
+metadata = pyarrow.parquet.read_metadata(sys.argv[1])
+for group in map(metadata.row_group, range(metadata.num_row_groups)):
+    print(sum(max(group.column(at).num_values, 0) for at in range(group.num_columns)))
+"""
 _AS_CSV = "If the file is sound, export it as CSV."
 
 
@@ -64,18 +73,31 @@ def _open(path: Path) -> pq.ParquetFile:
 
 def _rows_in_a_block(path: Path, metadata: pq.FileMetaData) -> int:
     """Also refuses a file that claims far more than it can hold."""
+    leaves = [metadata.schema.column(index) for index in range(metadata.num_columns)]
+    groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
+    status = path.stat()
+    if any(leaf.max_repetition_level for leaf in leaves):
+        counts = _values_in_groups(path, (status.st_ino, status.st_size, status.st_mtime_ns))
+    else:
+        counts = [group.num_rows * len(leaves) for group in groups]
+    sizes = [max(leaf.length or 0, 8) for leaf in leaves]
     unpacked_bytes, widest = 0, 1
-    for group in map(metadata.row_group, range(metadata.num_row_groups)):
-        values = 0
-        for index in range(group.num_columns):
-            chunk, leaf = group.column(index), metadata.schema.column(index)
-            values += chunk.num_values
-            size = chunk.num_values * max(leaf.length or 0, 8)
-            unpacked_bytes += max(size, chunk.total_uncompressed_size)
+    for group, values in zip(groups, counts, strict=False):
+        unpacked_bytes += max(group.total_byte_size, group.num_rows * sum(sizes), 8 * values, 0)
         widest = max(widest, values // max(group.num_rows, 1))
     check_width(path, widest)
-    check_packing(path, unpacked_bytes, path.stat().st_size, _AS_CSV)
+    check_packing(path, unpacked_bytes, status.st_size, _AS_CSV)
     return min(_ROWS_IN_A_BLOCK, _CELLS_IN_A_BLOCK // widest)
+
+
+@lru_cache(maxsize=64)
+def _values_in_groups(path: Path, edition: tuple[int, ...]) -> list[int]:
+    """Asked in another process, since Arrow aborts if a column's metadata are damaged."""
+    command = [sys.executable, "-P", "-c", _COUNT_VALUES, str(path)]
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+    if done.returncode:
+        raise OSError("the sizes of its lists cannot be read")
+    return [int(count) for count in done.stdout.split()]
 
 
 def _flat_columns(path: Path, batch: pa.RecordBatch) -> tuple[Header, list[pa.Array]]:

@@ -109,7 +109,8 @@ def table_readings(
     converter = Converter(wanted, Learnt(), table.unheard_blocks)
     remarks = Remarks(table.path, table.warn)
     to_utc = partial(converter.times_ms, remarks=remarks)
-    parts = (rows for rows in map(converter.rows, table.blocks(progress)) if len(rows.time_ms))
+    blocks = table.blocks(progress, spread_over=4 + len(wanted.gauges))
+    parts = (rows for rows in map(converter.rows, blocks) if len(rows.time_ms))
     if (first := next(parts, None)) is None:
         return
     if is_unsorted(first.time_ms):

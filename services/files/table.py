@@ -9,11 +9,12 @@ from pathlib import Path
 from schemas.errors import InputError
 from services.files.block import Block, Conventions, Header, Remarks, Warn, ignore
 from services.files.bounds import check_count
-from services.files.text import Cursor, TextFile
+from services.files.text import PIECE_BYTES, Cursor, TextFile
 from services.files.workbook import read_sheets
 
 _NO_CONVENTIONS = Conventions()
 _HEADER_PIECE_BYTES = 1 << 14
+_FREE_SPREAD = 16
 
 
 class EmptyFileError(InputError):
@@ -36,9 +37,13 @@ class Table:
     def format(self) -> str:
         return "Parquet" if self.top is None else self.top.layout.format
 
-    def blocks(self, progress: Callable[[float], None] | None = None) -> Iterator[Block]:
+    def blocks(
+        self, progress: Callable[[float], None] | None = None, spread_over: int = 1
+    ) -> Iterator[Block]:
+        """Shorter ones if their few columns are to be `spread_over` far more."""
         remarks = Remarks(self.path, self.warn)
-        for block, share in self._blocks(remarks):
+        size = min(PIECE_BYTES, PIECE_BYTES * _FREE_SPREAD * len(self.header.names) // spread_over)
+        for block, share in self._blocks(remarks, size):
             if len(block):
                 yield block
             if progress is not None:
@@ -48,14 +53,14 @@ class Table:
     def unheard_blocks(self) -> Iterator[Block]:
         return replace(self, warn=ignore).blocks()
 
-    def _blocks(self, remarks: Remarks) -> Iterator[tuple[Block, float]]:
+    def _blocks(self, remarks: Remarks, size: int) -> Iterator[tuple[Block, float]]:
         if self.top is None:
             from services.files.parquet import parquet_blocks
 
             yield from parquet_blocks(self.path, self.conventions, remarks)
             return
         with TextFile(self.path, self.conventions, remarks) as file:
-            for blocks, _ in file.pieces(self.top, finished=True):
+            for blocks, _ in file.pieces(self.top, finished=True, size=size):
                 for block in blocks:
                     yield block, file.share_read()
 

@@ -1,9 +1,7 @@
 """Reads a text table a piece at a time, from any place that an earlier reading reached."""
 
-import gzip
 import io
 import re
-import zlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
@@ -20,7 +18,6 @@ from services.files.block import Block, Conventions, Remarks
 from services.files.bounds import (
     check_count,
     check_lines,
-    check_packing,
     count_lines,
     long_line,
     long_line_at,
@@ -29,6 +26,7 @@ from services.files.columns import Columns, Shape, read_columns
 from services.files.encodings import detect_encoding, to_utf8, whole_lines
 from services.files.layout import Layout, find_layout
 from services.files.rows import Reached, RowSplitter
+from services.files.unpacking import Unpacker
 from services.files.workbook import WORKBOOK_MARKS, fullest, read_sheets
 
 PIECE_BYTES = 1 << 21
@@ -44,7 +42,6 @@ _CONVERT_BINARY = (
     "PC400, or have the logger write TOA5."
 )
 _UNPACK = "Unpack it first. Only gzip is read as it is."
-_UNPACK_YOURSELF = "If the file is sound, unpack it first."
 _JSON_MARKS = (b'{"', b"[{")
 _OTHER_FORMATS = {
     b'"TOB1"': ("a binary Campbell file (TOB1)", _CONVERT_BINARY),
@@ -92,9 +89,8 @@ class TextFile:
             self._raw.close()
             text = fullest(read_sheets(path)).text
             self._raw, self._size = io.BufferedReader(io.BytesIO(text)), len(text)
-        packed = self._raw.peek(2)[:2] == GZIP_MARK
-        self._file = gzip.GzipFile(fileobj=self._raw) if packed else self._raw
-        self._cut_short = False
+        packed = not self.is_workbook and self._raw.peek(2)[:2] == GZIP_MARK
+        self._file = Unpacker(path, self._raw) if packed else self._raw
 
     def __enter__(self) -> "TextFile":
         return self
@@ -111,7 +107,7 @@ class TextFile:
         """For a table that is small, and that no logger is still writing."""
         if self._file is self._raw:
             check_count(self._path, self._size, most_bytes, "bytes", remedy)
-        raw = self._read(
+        raw = self._file.read(
             min(self._size, most_bytes) + 1 if self._file is self._raw else most_bytes + 1
         )
         check_count(self._path, len(raw), most_bytes, "bytes when unpacked", remedy)
@@ -124,12 +120,12 @@ class TextFile:
 
     def start(self, *, finished: bool) -> Cursor | None:
         """The top of the file, or None if it does not show a header yet."""
-        head = self._read(_HEAD_BYTES)
+        head = self._file.read(_HEAD_BYTES)
         self._refuse_other_formats(head)
         head_bytes = _HEAD_BYTES
         if count_lines(head) < _LINES_IN_A_HEAD and b"\0" * 8 not in head:
             head, head_bytes = (
-                head + self._read(2 * MAX_LINE_BYTES),
+                head + self._file.read(2 * MAX_LINE_BYTES),
                 head_bytes + 2 * MAX_LINE_BYTES,
             )
             check_lines(self._path, head)
@@ -182,10 +178,10 @@ class TextFile:
 
     def _whole_lines(self, offset: int, encoding: str, size: int) -> Iterator[_Piece]:
         carriage_return, line_feed = "\r".encode(encoding), "\n".encode(encoding)
-        self._seek(max(offset - len(line_feed), 0))
-        after_return = offset > 0 and self._read(len(line_feed)) == carriage_return
+        self._file.seek(max(offset - len(line_feed), 0))
+        after_return = offset > 0 and self._file.read(len(line_feed)) == carriage_return
         rest = b""
-        while fresh := self._read(max(size, min(len(rest), PIECE_BYTES))):
+        while fresh := self._file.read(max(size, min(len(rest), PIECE_BYTES))):
             offset += len(fresh)
             raw = rest + fresh
             too_long = long_line_at(raw)
@@ -217,31 +213,9 @@ class TextFile:
             if head.startswith(mark):
                 raise InputError(f"{self._path} is {what}, which gatetwin does not read. {remedy}")
 
-    def _seek(self, offset: int) -> None:
-        if self._file is self._raw:
-            self._raw.seek(offset)
-            return
-        self._file.seek(0)
-        self._cut_short = False
-        while offset > 0 and (skipped := self._read(min(offset, PIECE_BYTES))):
-            offset -= len(skipped)
-
-    def _read(self, size: int) -> bytes:
-        if self._file is self._raw:
-            return self._raw.read(size)
-        parts = []
-        try:
-            while size > 0 and (part := self._file.read1(size)):
-                parts.append(part)
-                size -= len(part)
-                check_packing(self._path, self._file.tell(), self._raw.tell(), _UNPACK_YOURSELF)
-        except EOFError:
-            self._cut_short = True
-        except (gzip.BadGzipFile, zlib.error) as error:
-            raise InputError(
-                f"{self._path} is a damaged gzip file ({error}). Download it again."
-            ) from None
-        return b"".join(parts)
+    @property
+    def _cut_short(self) -> bool:
+        return isinstance(self._file, Unpacker) and self._file.cut_short
 
 
 def _read_ahead(pieces: Iterator[_Piece], shape: Callable[[], Shape | None]) -> Iterator[_Piece]:

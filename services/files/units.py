@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from schemas.limits import MAX_NAME_CHARACTERS, MAX_VALUE_CHARACTERS
@@ -46,8 +47,11 @@ _BRACKETED = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]+)[)\]]")
 
 
 def unit_named(text: str) -> Unit | None:
-    if len(text) > MAX_VALUE_CHARACTERS:
-        return None
+    return _unit_named(text) if len(text) <= MAX_VALUE_CHARACTERS else None
+
+
+@lru_cache(maxsize=4_096)
+def _unit_named(text: str) -> Unit | None:
     word = _DATUM.sub("", tidy(text).lower().strip("()[]")).replace("μ", "u")
     word = re.sub(r"[\s_.-]", "", word)
     return _UNITS.get(word) or _UNITS.get(_DEGREES.sub("", word))

@@ -145,7 +145,6 @@ CASES = [
     ("no line end", lambda: bomb(b"", b"7"), EVERY_TABLE, "limit"),
     ("gzip of rows", lambda: bomb(TOP, ROW), ("ratings fit",), "200 times"),
     ("gzip of zeros", lambda: bomb(TOP, b"\0"), ("replay",), "200 times"),
-    ("gzip of blank lines", lambda: bomb(TOP, b"\n"), ("replay",), "2,000,000 lines"),
     ("gzip of words", lambda: bomb(TOP, b"x\n"), ("replay",), "100,000 lines"),
     ("zeros of a power cut", lambda: TOP + bytes(5 * 2**20) + ROW, ("describe",), None),
     ("columns", lambda: wide(L.MAX_COLUMNS + 1), EVERY_TABLE, "10,000 columns"),
@@ -226,6 +225,7 @@ def stuck_logger():
 
 
 LARGE_CASES = [
+    ("gzip of blank lines", lambda: bomb(TOP, b"\n"), ("replay",), "2,000,000 lines"),
     ("gzip of rows", lambda: bomb(TOP, ROW), LOGGERS, "200 times"),
     ("stuck logger, 440 MB in gzip", stuck_logger, ("describe",), None),
     ("most columns", lambda: wide(L.MAX_COLUMNS), ("describe", "init"), None),

@@ -49,6 +49,24 @@ def test_a_parquet_time_beyond_the_calendar_is_no_time(file, kind):
     assert describe_files([path], warn=ignore).rows == 40
 
 
+@pytest.mark.parametrize("more", [{}, {"list": [[1.0]] * 40}], ids=["flat", "with a list"])
+def test_damaged_metadata_of_a_parquet_column_end_no_process(file, more):
+    raw = samples.parquet({"time": ["2024-01-31 10:00"] * 40} | more, store_schema=False)
+    # In the schema, the column's type (Thrift field 1) turns from text to boolean.
+    text = b"\x15\x0c\x25\x02\x18\x04time"
+    assert raw.count(text) == 1
+    damaged = raw.replace(text, b"\x15\x00" + text[2:])
+    # Without the annotation "string", which would be refused beside that type.
+    annotation = b"time\x25\x00\x4c\x1c\x00\x00"
+    assert damaged.count(annotation) == 1
+    damaged = damaged.replace(annotation, b"time")
+    footer_bytes = int.from_bytes(damaged[-8:-4], "little") - 6
+    with pytest.raises(InputError, match="damaged"):
+        describe_files(
+            [file(damaged[:-8] + footer_bytes.to_bytes(4, "little") + b"PAR1")], warn=ignore
+        )
+
+
 def test_a_huge_number_for_a_time_is_no_time(file):
     with pytest.raises(InputError, match="no date and time"):
         read_truth(file(b"time,gap_cm\n1e308,1\n1e308,2\n"), {}, None, warn=ignore)

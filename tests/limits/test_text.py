@@ -102,6 +102,13 @@ def test_simulated_truth_holds_no_formula_and_is_read_back(folder):
     assert list(read_truth(path, {}, None, warn=ignore)) == ["-A1"]
 
 
+def test_a_dollar_sign_in_a_plot_starts_no_formula(folder):
+    (folder / "truth.csv").write_bytes(samples.TRUTH)
+    (folder / "$^_$.jsonl").write_bytes(samples.estimates_text())
+    run("evaluate", "--truth", "truth.csv", "--estimates", "$^_$.jsonl", "--plot", "p.svg")
+    assert "$^_$" in (folder / "p.svg").read_text(encoding="utf-8")
+
+
 def test_a_terminal_is_shown_codes_and_markup_as_text(folder):
     log = samples.logger_texts()[0].replace(b"S1", OBEYED.encode())
     (folder / f"{OBEYED}.csv".replace("/", "")).write_bytes(log)

@@ -1,14 +1,19 @@
 """The ways round the line-by-line reader give what it gives."""
 
+import gzip
 import re
 from random import Random
 
 import numpy as np
 import pytest
 
+from schemas.limits import MAX_GAUGES
+from schemas.settings import GateSettings
 from services.files import cells, rows
-from services.files.block import Conventions, Remarks
+from services.files.block import Conventions, Remarks, ignore
+from services.files.readings import read_readings
 from services.files.text import TextFile
+from services.files.unpacking import Unpacker
 from tests.services.files.loggers import NAMES, text
 from tests.services.files.loggers import rows as logged
 
@@ -62,3 +67,33 @@ def test_simple_numbers_mean_what_the_full_rules_say(monkeypatch, decimal):
     quick = [repr(cells.parse_number(one, decimal)) for one in texts]
     monkeypatch.setattr(cells, "_SIMPLE", re.compile("(?!)"))
     assert quick == [repr(cells.parse_number(one, decimal)) for one in texts]
+
+
+def test_a_gzip_file_read_from_a_bookmark_is_what_was_packed(tmp_path):
+    random = Random(3)
+    members = [random.randbytes(90_000), b"", b"7" * 300_000, text().encode()]
+    content, path = b"".join(members), tmp_path / "log.gz"
+    path.write_bytes(b"".join(map(gzip.compress, members)) + bytes(2_000))
+    for offset in [*range(0, len(content), 30_000), *random.sample(range(len(content)), 20)]:
+        with path.open("rb") as file:
+            unpacker = Unpacker(path, file)
+            unpacker.seek(offset)
+            assert unpacker.read(70_001) == content[offset : offset + 70_001]
+            assert not unpacker.cut_short
+
+
+def test_reading_on_in_a_gzip_file_leaves_its_top_alone(tmp_path):
+    (path := tmp_path / "log.gz").write_bytes(gzip.compress(Random(3).randbytes(10**6)))
+    with path.open("rb") as file:
+        Unpacker(path, file).seek(800_000)
+        places, seek = [], file.seek
+        file.seek = lambda place: places.append(place) or seek(place)
+        Unpacker(path, file).seek(900_000)
+    assert min(places) > 700_000
+
+
+def test_a_narrow_file_under_a_wide_surrogate_comes_in_short_batches(tmp_path):
+    (path := tmp_path / "log.csv").write_text(text(logged()[:1] * 5_000))
+    gauges = [f"S{number}" for number in range(MAX_GAUGES)]
+    lengths = list(map(len, read_readings([path], GateSettings(), gauges, warn=ignore)))
+    assert sum(lengths) == 5_000 and max(lengths) < 2_500
