@@ -74,8 +74,6 @@ def adapt(twin: Twin, step: Step) -> None:
     if _voids_belief(state, old, new):
         _reopen(step)
         effects.append("The gap and the gauges' gains are measured anew from the next lockage.")
-    elif step.state.belief is not None and old.longest_gap_cm != new.longest_gap_cm:
-        step.state = replace(step.state, belief=replace(step.state.belief, evidence=None))
     message = [
         f"Changed: {', '.join(_NAMES[name] for name in changed)}.",
         *(effects or ["What the twin has learned still holds."]),

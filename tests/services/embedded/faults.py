@@ -56,12 +56,10 @@ def command(*arguments, status=0):
     return done.stdout
 
 
-def spoiled_surrogate(rng):
-    """It loads, and overflows at the first lockage."""
+def spoiled_surrogate():
+    """It loads, and its linear algebra fails at the first lockage."""
     leaf = load_surrogate(None)
-    largest = np.full_like(leaf.fit.truncation_variance, np.finfo(float).max)
-    spoils = {"weights": leaf.fit.weights * 1e200}, {"truncation_variance": largest}
-    fit = replace(leaf.fit, **rng.choice(spoils))
+    fit = replace(leaf.fit, variance_factors=np.full_like(leaf.fit.variance_factors, 1e50))
     return Surrogate(fit, leaf.gauges, leaf.gap_resolution_cm)
 
 
@@ -239,10 +237,10 @@ class Round:
         self.start()
 
     def missing_surrogate(self):
-        self._halt(lambda path: path.unlink())
+        self._halt(lambda path: path.unlink(), "cannot read the surrogate")
 
     def numerical_failure(self):
-        self._halt(lambda path: save_surrogate(spoiled_surrogate(self.rng), path))
+        self._halt(lambda path: save_surrogate(spoiled_surrogate(), path), "fail")
 
     def backup_and_restore(self):
         """What came after the backup is sent again, and the watched file is read on by itself."""
@@ -258,7 +256,7 @@ class Round:
         self.unsent = everything
         self.start()
 
-    def _halt(self, spoil):
+    def _halt(self, spoil, words):
         halted, other = self.rng.sample(sorted(GAPS_CM), 2)
         self.kill()
         spoil(self.folder / f"{halted}.npz")
@@ -267,7 +265,7 @@ class Round:
         receipt = self.send().json()
         assert (receipt["waiting"] == receipt["readings"]) == (halted == "posted")
         wait_until(lambda: self.has_caught_up(other))
-        assert "cannot run" in wait_until(lambda: self.status(halted)["feed"]["errors"])[0]
+        assert words in wait_until(lambda: self.status(halted)["feed"]["errors"])[0]
         assert halted in self.client.get("/healthz").json()["problems"][0]
         if self.rng.random() < 0.3:
             self.kill()

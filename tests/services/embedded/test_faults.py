@@ -1,7 +1,6 @@
 """A short selection of the faults, and the halting of one gate in this process."""
 
 from dataclasses import replace
-from random import Random
 
 from schemas.messages import Event
 from services.embedded import runtime
@@ -64,7 +63,7 @@ def test_a_failing_twin_stops_no_other_and_catches_up_in_order(tmp_path, monkeyp
 def test_a_restart_with_other_gauges_goes_on_and_one_with_a_spoiled_surrogate_waits(tmp_path):
     whole, sound = all_readings(record("sound")), twin_of("sound")
     fewer = replace(sound, surrogate=of_gauges(range(0, 46, 2)))
-    spoiled = replace(sound, surrogate=faults.spoiled_surrogate(Random(0)))
+    spoiled = replace(sound, surrogate=faults.spoiled_surrogate())
     receipts = []
     for number, twin in enumerate([fewer, spoiled, sound]):
         with in_process(tmp_path / "a.sqlite", {"sound": twin}) as service:
