@@ -62,8 +62,6 @@ class Belief(Struct, frozen=True, kw_only=True):
     # Each gauge's relative gain error, then the model's error at each gauge in microstrain.
     error_means: np.ndarray  # (particles, 2 × gauges)
     error_covariance: np.ndarray  # (2 × gauges, 2 × gauges), shared by the particles
-    # Where gains are exact: the log-likelihood of each gap in the latest observations.
-    evidence: np.ndarray | None = None  # (observations, cells), oldest first
 
 
 class Gauge(Struct, frozen=True, kw_only=True, array_like=True):
