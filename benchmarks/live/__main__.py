@@ -86,14 +86,14 @@ async def backlogs(site: Site) -> list[list[str]]:
 
 
 async def fleets(parts: set[str], gates: int, seconds: int) -> None:
-    columns, memories_mb, later = {}, {}, []
+    columns, memories_mb = {}, {}
     for count in (gates, gates // 10) if "tenth" in parts else (gates,):
         async with new_site(count, seconds) as site:
             columns[count], memories_mb[count] = await live_column(site, seconds, parts)
             if count == gates and "rate" in parts:
-                later.append(await rates(site))
+                table(*await rates(site))
             if count == gates and "backlog" in parts:
-                later.append(await backlogs(site))
+                table(*await backlogs(site))
     table(
         ["One worker", *(f"{count:,} gates" for count in columns)],
         *([name, *(column[name] for column in columns.values())] for name in columns[gates]),
@@ -101,8 +101,6 @@ async def fleets(parts: set[str], gates: int, seconds: int) -> None:
     if {"live", "tenth"} <= parts:
         each_mb = (memories_mb[gates] - memories_mb[gates // 10]) / (gates - gates // 10)
         print(f"Each further gate takes {each_mb:.2f} MB of the worker's memory.\n")
-    for rows in later:
-        table(*rows)
 
 
 def main() -> None:

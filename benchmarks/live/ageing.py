@@ -5,6 +5,7 @@ import tracemalloc
 from collections.abc import Iterator
 
 from benchmarks.live.traffic import INSTALLED
+from schemas.messages import Event
 from schemas.settings import GateSettings
 from schemas.state.gate import GateState
 from services.fleet.ledger import Entry, Ledger
@@ -36,11 +37,16 @@ def sizes() -> Iterator[tuple[str, int, int]]:
     twin = load_twin("g", GateSettings(installed=INSTALLED))
     state, done_ms, largest = start(twin), gate.installed_ms, _Table()
     for age, age_ms in _AGES.items():
-        for readings in gate.record(done_ms, done_ms := gate.installed_ms + round(age_ms)):
+        first_ms, done_ms = done_ms, gate.installed_ms + round(age_ms)
+        for readings in gate.record(first_ms, done_ms):
+            if isinstance(readings, Event):
+                state = advance(twin, state, readings).state
+                continue
             # Cut in the middle of lockages, where a state is largest.
             for first in range(0, len(readings), 250):
                 state = advance(twin, state, readings[first : first + 250]).state
-                largest = max(largest, _stored(state), key=_bytes)
+                if _bytes(table := _stored(state)) > _bytes(largest):
+                    largest = table
         yield age, _bytes(largest), _bytes(largest) + _loaded_bytes(twin, largest)
 
 

@@ -35,7 +35,9 @@ async def until(condition: Callable[[], Awaitable[Any]], what: str, pause_s: flo
     deadline_s = time.monotonic() + PATIENCE_S
     while not await condition():
         if time.monotonic() > deadline_s:
-            raise SystemExit(f"Gave up waiting for {what}.")
+            raise SystemExit(
+                f"Gave up waiting for {what} after {PATIENCE_S} s. Is the machine idle?"
+            )
         await asyncio.sleep(pause_s)
 
 

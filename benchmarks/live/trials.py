@@ -104,11 +104,18 @@ async def recover(site: Site, per_s: int) -> float:
     async def level() -> bool:
         return await site.ready() and await site.total("lag") < per_s
 
-    await until(level, "the recovery", 0.25)
+    async def idle() -> bool:
+        return not await site.total("lag")
+
+    try:
+        await until(level, "the recovery", 0.25)
+    finally:
+        sending.cancel()
     seconds = time.monotonic() - began_s
-    sending.cancel()
     await site.producer.flush()
-    await asyncio.sleep(3)
+    # The metric is up to a second old.
+    await asyncio.sleep(2)
+    await until(idle, "the worker to catch up")
     return seconds
 
 
