@@ -88,7 +88,7 @@ def show_report(report: Report) -> None:
         print(f"Could not resend {_several(report.not_resent)}:")
         _show_why(report.not_resent, lambda one: one.obstacle or "")
     for state, count in report.done_before.items():
-        _say(f"Left alone: {count:,} that are already {_FATES[state]}. --again resends them.")
+        _say(f"Left alone: {count:,} that were already {_FATES[state]}. --again resends them.")
 
 
 def _show_why(letters: Sequence[ListedLetter], why: Callable[[ListedLetter], str]) -> None:

@@ -156,7 +156,7 @@ def test_it_says_what_cannot_be_resent_and_mends_the_keys_of_the_rest(fleet):
         "102: The letter holds only the message's beginning",
         "103: It is a timer's report",
         "104: The settings still have no gate stranger",
-        "1 that are already absorbed",
+        "1 that were already absorbed",
     ):
         assert words in said
     sent = {key: (value["gate"], value["time"]) for key, (value,) in fleet.readings()}
