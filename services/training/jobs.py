@@ -19,7 +19,7 @@ from twin.surrogate.training import train
 
 def train_and_save(runs: Runs, source: str, output: Path) -> StoredSurrogate:
     check_destination(output)
-    with progress_bar() as bar, _naming(source):
+    with progress_bar() as bar, naming(source):
         task = bar.add_task("Screening the runs", total=1.0, visible=False)
         training = train(
             runs,
@@ -33,7 +33,7 @@ def train_and_save(runs: Runs, source: str, output: Path) -> StoredSurrogate:
 
 def read_check_runs(path: Path, gauges: tuple[str, ...]) -> Runs:
     runs = read_runs(path, warn=warn)
-    with _naming(str(path)):
+    with naming(str(path)):
         return with_gauges(runs, gauges)
 
 
@@ -54,7 +54,7 @@ def run_reference_leaf(count: int, seed: int, table: Path | None, model: Path | 
 
 
 @contextmanager
-def _naming(source: str) -> Iterator[None]:
+def naming(source: str) -> Iterator[None]:
     """The mathematics knows no file names, so its refusals get theirs here."""
     try:
         yield
