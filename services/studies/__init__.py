@@ -1,0 +1,1 @@
+"""Offline engineering studies: their files, tables and pictures."""

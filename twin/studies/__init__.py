@@ -1,0 +1,1 @@
+"""Offline engineering studies, on the twin's own parts."""
