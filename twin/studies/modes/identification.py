@@ -7,6 +7,7 @@ import numpy as np
 
 from twin.arrays import Flags, Floats, Ints
 from twin.studies.modes.bands import FEWEST_SAMPLES, full_band, octaves
+from twin.studies.modes.newmark import looks_like_newmark
 from twin.studies.modes.peaks import Verdict, judge
 from twin.studies.modes.poles import Column, Complexes, Poles, stable_columns
 from twin.studies.modes.spectrum import Spectrum
@@ -53,6 +54,7 @@ class Identification:
     tones_hz: tuple[float, ...]
     searched_hz: tuple[float, float]
     diagram: Diagram
+    like_newmark: bool
 
 
 def usable_channels(samples: Floats) -> Flags:
@@ -96,7 +98,7 @@ def identify_modes(
 
     chosen, tones = _choose([one for _, columns in found[::-1] for one in columns], spectrum)
     chosen = [one for one in chosen if low_hz <= one.frequency_hz <= high_hz]
-    duration_s = record.measured.sum() / rate_hz or len(record.samples) / rate_hz
+    duration_s = (int(record.measured.sum()) or len(record.samples)) / rate_hz
     modes = []
     for column in sorted(chosen, key=lambda one: one.frequency_hz):
         shape = np.zeros(samples.shape[1])
@@ -113,7 +115,8 @@ def identify_modes(
         )
     tones_hz = sorted(one.frequency_hz for one in tones if low_hz <= one.frequency_hz <= high_hz)
     diagram = _diagram(found, chosen, spectrum.outline(low_hz, high_hz))
-    return Identification(tuple(modes), tuple(tones_hz), (low_hz, high_hz), diagram)
+    like_newmark = looks_like_newmark(spectrum, rate_hz)
+    return Identification(tuple(modes), tuple(tones_hz), (low_hz, high_hz), diagram, like_newmark)
 
 
 def _choose(columns: list[Column], spectrum: Spectrum) -> tuple[list[Column], list[Column]]:

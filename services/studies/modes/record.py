@@ -1,0 +1,187 @@
+"""A vibration record: which columns of a file are channels, and at what rate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from schemas.errors import InputError
+from schemas.limits import MAX_GAUGES
+from services.files.block import Header, Warn
+from services.files.bounds import check_count
+from services.files.cells import MISSING_CODES
+from services.files.names import find_columns, nearest
+from services.studies.modes.columns import Columns, read_columns
+from services.studies.modes.timing import Timing, is_counter_name, runs_one_way, unit_s
+from twin.arrays import Floats
+from twin.studies.modes.bands import FEWEST_SAMPLES
+from twin.studies.modes.identification import usable_channels
+
+# Times the range of all other samples.
+_FAR_OUT = 3
+_MOST_CLIPPED, _MOST_MISSING = 0.002, 0.1
+
+
+@dataclass(frozen=True)
+class Record:
+    channels: list[str]
+    # (time, channels), evenly spaced, with NaN for gaps.
+    samples: Floats
+    rate_hz: float
+
+
+def read_record(path: Path, rate_hz: float | None, wanted: Sequence[str], warn: Warn) -> Record:
+    """`wanted` holds names, or numbers from 1. Without any, all channels are read."""
+    columns = read_columns(path, warn)
+    if len(columns.values) < FEWEST_SAMPLES:
+        raise InputError(
+            f"{path} has {len(columns.values)} rows of samples, and identification needs "
+            f"{FEWEST_SAMPLES} or more. Record for longer."
+        )
+    check_count(path, len(columns.names), MAX_GAUGES, "columns", "Keep those that are needed.")
+    values = columns.values
+    values[~np.isfinite(values)] = np.nan
+    labels = [name or f"column {at + 1}" for at, name in enumerate(columns.names)]
+    counters = [at for at in range(len(labels)) if runs_one_way(values[:, at])]
+
+    causes = [_why_no_channel(columns, at, at in counters) for at in range(len(labels))]
+    if wanted:
+        chosen = list(dict.fromkeys(_find(path, columns, name) for name in wanted))
+        for at in chosen:
+            if causes[at]:
+                warn(f"{path}: {labels[at]} is a channel by --channel, although {causes[at]}.")
+    else:
+        chosen = [at for at, cause in enumerate(causes) if not cause]
+        for at, cause in enumerate(causes):
+            if cause and (columns.names[at] or cause != "it is empty"):
+                warn(f"{path}: {labels[at]} is not taken as a channel, since {cause}.")
+    channels, samples = [labels[at] for at in chosen], values[:, chosen]
+    for name, channel in zip(channels, samples.T, strict=True):
+        _blank_faults(channel, f"{path}, {name}", warn)
+
+    def unit_of(at: int) -> float | None:
+        return 1.0 if at in columns.clocks else unit_s(columns.names[at])
+
+    timings = {at: Timing.of(values[:, at]) for at in counters if at not in chosen}
+    # A falling column, or one among the channels, may as well be a temperature.
+    clocks = [
+        at
+        for at in timings
+        if at < min(chosen, default=0) or at in columns.clocks or is_counter_name(labels[at])
+    ]
+    if clocks:
+        at = min(clocks, key=lambda at: (unit_of(at) is None, timings[at].step == 1))
+        place = f"{path}, {labels[at]}"
+        rate_hz = _rate_hz(place, timings[at], unit_of(at), rate_hz, warn)
+        samples = _evenly_spaced(place, samples, timings[at], warn)
+    elif rate_hz is None:
+        raise InputError(f"{path} has no column of times. Give the samples a second as --rate.")
+    _check_channels(path, channels, samples, warn)
+    return Record(channels, samples, rate_hz)
+
+
+def _why_no_channel(columns: Columns, at: int, counts: bool) -> str:
+    if at in columns.clocks or is_counter_name(columns.names[at]):
+        return "it holds times or row numbers"
+    if at in columns.words:
+        return "it holds no plain numbers"
+    if counts:
+        return "it runs one way, as times and row numbers do"
+    # A named channel that is dead keeps its place in the shapes.
+    return "it is empty" if not columns.names[at] and np.isnan(columns.values[:, at]).all() else ""
+
+
+def _find(path: Path, columns: Columns, name: str) -> int:
+    found = find_columns(Header(tuple(columns.names), ()), name) if name.strip() else []
+    if len(found) > 1:
+        raise InputError(f"{path}: {len(found)} columns are named {name}. Give its number, from 1.")
+    if found:
+        return found[0]
+    if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= len(columns.names):
+        return int(name) - 1
+    near = nearest(name, columns.names)
+    raise InputError(
+        f'{path} has no column "{name}". '
+        + (f'Is "{near}" meant? ' if near else "")
+        + f"Give --channel a name from the header, or a number from 1 to {len(columns.names)}."
+    )
+
+
+def _blank_faults(channel: Floats, place: str, warn: Warn) -> None:
+    """Loggers' fault codes, and a header of numbers or a total at either end, if far out."""
+    suspect = np.isin(channel, MISSING_CODES) | (np.abs(channel) > 1e30)
+    known = np.flatnonzero(np.isfinite(channel))
+    suspect[known[:1]] = suspect[known[-1:]] = True
+    rest = channel[np.isfinite(channel) & ~suspect]
+    if not len(rest) or not (reach := _FAR_OUT * np.ptp(rest)):
+        return
+    far = np.flatnonzero(
+        suspect & ((channel < rest.min() - reach) | (channel > rest.max() + reach))
+    )
+    if len(far):
+        more = f" So do {len(far) - 1:,} more." * (len(far) > 1)
+        warn(
+            f"{place}: sample {far[0] + 1:,} is {channel[far[0]]:g}, far from all others, and "
+            f"counts as missing.{more}"
+        )
+        channel[far] = np.nan
+
+
+def _rate_hz(
+    place: str, timing: Timing, unit: float | None, given_hz: float | None, warn: Warn
+) -> float:
+    shown_hz = 1 / (timing.step * (unit or 1))
+    says = f"steps by {timing.step:.6g}, which {'is' if unit else 'in seconds would be'}"
+    says += f" {shown_hz:.6g} Hz"
+    if given_hz is None:
+        if unit is None or timing.uneven or timing.doubt > 1e-3:
+            cause = "names no unit" if unit is None else "is too coarse or uneven to be sure"
+            raise InputError(f"{place} {says}, but it {cause}. Give the rate as --rate.")
+        return float(f"{shown_hz:.7g}")
+    if not timing.fits(given_hz, unit):
+        warn(f"{place} {says}. --rate {given_hz:g} is used: if it is wrong, so is every frequency.")
+    return given_hz
+
+
+def _evenly_spaced(place: str, samples: Floats, timing: Timing, warn: Warn) -> Floats:
+    if timing.newest_first:
+        warn(f"{place} runs backwards, so the rows are read from the last to the first.")
+        samples = samples[::-1]
+    if timing.uneven:
+        warn(f"{place} steps unevenly. The rows are taken as evenly spaced: resample them if not.")
+    if timing.restarts:
+        warn(f"{place} goes back {timing.restarts:,} time(s). The parts are taken as one record.")
+    if lost := int(timing.lost.sum()) - timing.restarts:
+        row = int(np.argmax(timing.lost))
+        warn(f"{place} skips {lost:,} samples, most of them after sample {row:,}: kept as gaps.")
+    # A pause far longer than the record need not be held at its full length.
+    gaps = np.minimum(timing.lost, max(len(samples) // max(np.count_nonzero(timing.lost), 1), 1))
+    spaced = np.full((len(samples) + gaps.sum(), samples.shape[1]), np.nan)
+    spaced[np.arange(len(samples)) + np.cumsum(gaps)] = samples
+    return spaced
+
+
+def _check_channels(path: Path, channels: list[str], samples: Floats, warn: Warn) -> None:
+    usable = usable_channels(samples) if channels else np.zeros(0, dtype=bool)
+    if not usable.any():
+        raise InputError(
+            f"{path}: no column holds a vibration of {FEWEST_SAMPLES} samples or more. Give each "
+            "channel a column of plain numbers that move."
+        )
+    for name, channel, used in zip(channels, samples.T, usable, strict=True):
+        known = channel[np.isfinite(channel)]
+        if not used:
+            warn(f"{path}, {name} is constant or mostly missing. It is 0 in every shape.")
+            continue
+        if len(known) < (1 - _MOST_MISSING) * len(channel):
+            warn(f"{path}, {name}: {1 - len(known) / len(channel):.0%} of the samples are missing.")
+        levels, counts = np.unique(known, return_counts=True)
+        # An end of the range that is far fuller than the level next to it, and is not the rest.
+        ends = [counts[end] for end, inner in ((0, 1), (-1, -2)) if counts[end] > 5 * counts[inner]]
+        clipped = sum(count for count in ends if count < len(known) / 2) / len(known)
+        if len(levels) > 16 and clipped > _MOST_CLIPPED:
+            warn(
+                f"{path}, {name} is clipped in {clipped:.1%} of its samples, which can add false "
+                "modes and bias the damping. Leave it out with --channel, or record it again."
+            )
