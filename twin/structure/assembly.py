@@ -11,6 +11,8 @@ from twin.structure import elements, loading, mesh
 from twin.structure.design import Gauge, LeafDesign, X, Y, Z
 from twin.structure.mesh import Grid, Member, Point, lengths_below, shares
 
+_CORRODING = ("skin", "web", "diaphragm")
+
 
 @dataclass(frozen=True)
 class Springs:
@@ -29,6 +31,8 @@ class Springs:
 class Assembly:
     steel: sparse.csr_array  # (dofs, dofs)
     forces: Floats  # (dofs, cases)
+    # (dofs, 2): for a newton of tension in the positive diagonal, and in the negative one.
+    diagonal_forces: Floats
     # Two springs at each height, from the sill up: into the wall, then along it.
     quoin: Springs
     miter: Springs
@@ -63,6 +67,7 @@ def assemble(design: LeafDesign, gauges: Sequence[Gauge], refinement: float = 1.
     return Assembly(
         steel=steel,
         forces=forces.reshape(grid.dof_count, -1),
+        diagonal_forces=_diagonal_forces(design, grid),
         quoin=_blocks(design, grid, 0.0, [into_wall, along_wall], design.wall_stiffness_pa),
         # The other leaf is this one's mirror image, so the miter slides along the lock's axis.
         miter=_blocks(design, grid, design.width_m, [across_lock], design.miter_stiffness_pa),
@@ -88,7 +93,34 @@ def _elements(design: LeafDesign, grid: Grid, member: Member) -> tuple[Ints, Int
         stiffness, swelling = elements.rectangles(
             sides_m, member.section, modulus_pa, design.poisson_ratio
         )
+        if member.name in _CORRODING:
+            left = _share_left(design, member, grid.position_m(nodes, Z).mean(axis=1))
+            stiffness, swelling = stiffness * left[:, None, None], swelling * left[:, None, None]
     return nodes, (3 * nodes[:, :, None] + axes).reshape(len(nodes), -1), stiffness, swelling
+
+
+def _share_left(design: LeafDesign, plate: Member, heights_m: Floats) -> Floats:
+    """The share of a plate's thickness that corrosion has left at each height."""
+    zones = [heights_m < design.submerged_below_m, heights_m < design.splash_below_m]
+    loss_m = np.select(zones, [design.submerged_loss_m, design.splash_loss_m])
+    if not (loss_m < plate.section).all():
+        raise ValueError(f"a loss of {1000 * loss_m.max():g} mm leaves no {plate.name}")
+    return 1 - loss_m / plate.section
+
+
+def _diagonal_forces(design: LeafDesign, grid: Grid) -> Floats:
+    """Each diagonal pulls together two opposite corners of the downstream face.
+
+    The positive one runs from the top of the quoin to the foot of the miter, and holds it up.
+    """
+    forces = np.zeros((grid.dof_count // 3, 3, 2))
+    y_m, top_m = design.girder_depth_m, design.height_m
+    for diagonal, (quoin_m, miter_m) in enumerate([(top_m, 0.0), (0.0, top_m)]):
+        start_m, end_m = (0.0, y_m, quoin_m), (design.width_m, y_m, miter_m)
+        span_m = np.subtract(end_m, start_m)
+        forces[grid.nodes(start_m, start_m), :, diagonal] = span_m / np.linalg.norm(span_m)
+        forces[grid.nodes(end_m, end_m), :, diagonal] = -span_m / np.linalg.norm(span_m)
+    return forces.reshape(grid.dof_count, 2)
 
 
 def _mean_movement(grid: Grid, nodes: Ints, weights: Floats, direction: Floats) -> sparse.csr_array:

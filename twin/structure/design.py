@@ -36,6 +36,13 @@ class LeafDesign:
     downstream_flange_m2: float = 0.008
     post_m2: float = 0.03
 
+    # Corrosion thins the skin, the girders' webs and the diaphragms. The submerged zone lies
+    # below the usual tailwater, and the splash zone reaches from there to the highest pool.
+    submerged_below_m: float = 4.6
+    splash_below_m: float = 14.8
+    submerged_loss_m: float = 0.0
+    splash_loss_m: float = 0.0
+
     elastic_modulus_pa: float = 200e9
     poisson_ratio: float = 0.3
     expansion_per_c: float = 11.7e-6

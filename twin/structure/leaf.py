@@ -19,11 +19,14 @@ from scipy.sparse.linalg import splu
 
 from twin.arrays import Flags, Floats
 from twin.structure.assembly import Springs, assemble
+from twin.structure.contact import MOST_CONTACT_ROUNDS, OpenGap
 from twin.structure.design import Gauge, LeafDesign, standard_gauges
 from twin.structure.loading import case_weights
 from twin.structure.mesh import lengths_below
 
-_MOST_CONTACT_ROUNDS = 100
+# The tension in the positive and in the negative diagonal.
+Prestress = tuple[float, float]
+SLACK: Prestress = (0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,8 @@ class Leaf:
         parts = assemble(design, gauges, refinement)
         self._heights_m = parts.heights_m
         self._supports = (parts.quoin, parts.miter, parts.pintle)
-        self._cases = parts.forces.shape[1]
+        forces = np.hstack([parts.forces, parts.diagonal_forces])
+        self._cases = forces.shape[1]
 
         # A plate has no stiffness across its plane. Nothing loads it that way either, since
         # the water's pressure is carried to the girders, so those displacements are left out.
@@ -65,21 +69,33 @@ class Leaf:
             diag_pivot_thresh=0,
             options={"SymmetricMode": True},
         )
-        # Columns: each load case, then a unit force on each of the quoin's springs.
+        # Columns: each load case, each diagonal, then a unit force on each of the quoin's springs.
         unit_forces = parts.quoin.movement[:, held].T.toarray()
-        moved_m = factors.solve(np.hstack([parts.forces[held], unit_forces]))
+        moved_m = factors.solve(np.hstack([forces[held], unit_forces]))
         self._movement_m = [springs.movement[:, held] @ moved_m for springs in self._supports]
         self._strain_ue = 1e6 * (parts.gauge_strain[:, held] @ moved_m)
-        self._strain_ue[:, : self._cases] -= 1e6 * parts.free_strain
+        self._strain_ue[:, : parts.free_strain.shape[1]] -= 1e6 * parts.free_strain
 
-    def strain_ue(self, gap_cm: float, loads: Floats, depth_mm: float = math.inf) -> Floats:
+    def strain_ue(
+        self,
+        gap_cm: float,
+        loads: Floats,
+        depth_mm: float = math.inf,
+        prestress_kn: Prestress = SLACK,
+    ) -> Floats:
         """(rows, gauges) for loads (rows, 4). A gap of infinite depth never closes."""
-        weights = self._weights(gap_cm, loads, depth_mm)
+        weights = self._weights(gap_cm, loads, depth_mm, prestress_kn)
         return weights @ self._strain_ue[:, : weights.shape[1]].T
 
-    def reactions(self, gap_cm: float, loads: Floats, depth_mm: float = math.inf) -> Reactions:
+    def reactions(
+        self,
+        gap_cm: float,
+        loads: Floats,
+        depth_mm: float = math.inf,
+        prestress_kn: Prestress = SLACK,
+    ) -> Reactions:
         """What the wall, the other leaf and the pintle carry under one row of loads."""
-        weights = self._weights(gap_cm, loads[None], depth_mm)[0]
+        weights = self._weights(gap_cm, loads[None], depth_mm, prestress_kn)[0]
         pushes_n = [
             -springs.stiffness_n_m * (movement_m[:, : len(weights)] @ weights)
             for springs, movement_m in zip(self._supports, self._movement_m, strict=True)
@@ -88,13 +104,45 @@ class Leaf:
         pushes_n[0][: len(cancelled_n)] += cancelled_n
         return Reactions(*map(_bearing, self._supports, pushes_n))
 
-    def _weights(self, gap_cm: float, loads: Floats, depth_mm: float) -> Floats:
-        """The weight of each load case, then the cancelling force at each spring in the gap."""
+    def open_gap(self, gap_cm: float, loads: Floats, prestress_kn: Prestress = SLACK) -> OpenGap:
+        """The leaf with a gap that has not closed, from which any depth follows cheaply."""
+        cases, lost_n_m = self._case_weights(loads, prestress_kn), self._lost_n_m(gap_cm)
+        springs = slice(self._cases, self._cases + len(lost_n_m))
+
+        def of_sound_leaf(response: Floats) -> Floats:
+            """Under each row of loads, then under a unit force into the wall at each spring."""
+            return np.hstack([response[:, : self._cases] @ cases.T, response[:, springs][:, ::2]])
+
+        quoin_m = self._movement_m[0][: len(lost_n_m)]
+        system = np.eye(len(lost_n_m)) - quoin_m[:, springs] * lost_n_m
+        moved_m = np.linalg.solve(system, of_sound_leaf(quoin_m))
+        strain_ue = (
+            of_sound_leaf(self._strain_ue) + self._strain_ue[:, springs] * lost_n_m @ moved_m
+        )
+        rows = len(loads)
+        return OpenGap(
+            strain_ue=strain_ue[:, :rows].T,
+            movement_m=moved_m[::2, :rows].T,
+            stiffness_n_m=lost_n_m[::2],
+            flexibility_m_n=moved_m[::2, rows:],
+            strain_ue_n=strain_ue[:, rows:].T,
+        )
+
+    def _case_weights(self, loads: Floats, prestress_kn: Prestress) -> Floats:
+        tension_n = np.tile(1000 * np.array(prestress_kn), (len(loads), 1))
+        return np.hstack([case_weights(self.design, loads), tension_n])
+
+    def _lost_n_m(self, gap_cm: float) -> Floats:
         if not 0 <= gap_cm <= 100 * self.design.height_m:
             raise ValueError(f"a gap of {gap_cm} cm does not fit on this leaf")
-        cases = case_weights(self.design, loads)
         lost_m = lengths_below(self._heights_m, gap_cm / 100)
-        lost_n_m = self.design.wall_stiffness_pa * lost_m[lost_m > 0].repeat(2)
+        return self.design.wall_stiffness_pa * lost_m[lost_m > 0].repeat(2)
+
+    def _weights(
+        self, gap_cm: float, loads: Floats, depth_mm: float, prestress_kn: Prestress
+    ) -> Floats:
+        """The weight of each load case, then the cancelling force at each spring in the gap."""
+        cases, lost_n_m = self._case_weights(loads, prestress_kn), self._lost_n_m(gap_cm)
         if not len(lost_n_m):
             return cases
         quoin_m = self._movement_m[0][: len(lost_n_m)]
@@ -120,7 +168,7 @@ def _cancelling_forces(
 
     guess = np.zeros(sound_m.shape, dtype=bool)
     forces_n = solve(sound_m, guess[0]) if len(sound_m) else sound_m
-    for _ in range(_MOST_CONTACT_ROUNDS):
+    for _ in range(MOST_CONTACT_ROUNDS):
         overlap_m = sound_m + forces_n @ flexibility.T - depths_m
         # A spring that just touches gives the same force either way, and must not flip for ever.
         bearing = np.where(np.abs(overlap_m) < 1e-12, guess, overlap_m > 0)
