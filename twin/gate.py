@@ -25,6 +25,12 @@ _USUAL_STRAIN_LIMIT_UE = 930.0
 _LIMIT_OVER_MODEL = 1.25
 
 
+def gain_error_of(settings: GateSettings) -> float:
+    if settings.gain_error is not None:
+        return settings.gain_error
+    return 0.0 if settings.zeroed else _USUAL_GAIN_ERROR
+
+
 @dataclass(frozen=True)
 class Twin:
     """All that is fixed about one gate."""
@@ -83,9 +89,7 @@ class Twin:
 
     @property
     def gain_error(self) -> float:
-        if self.settings.gain_error is not None:
-            return self.settings.gain_error
-        return 0.0 if self.settings.zeroed else _USUAL_GAIN_ERROR
+        return gain_error_of(self.settings)
 
     def new_blocks_ms(self, state: GateState) -> int | None:
         """When the present quoin blocks were new."""

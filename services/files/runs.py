@@ -6,6 +6,7 @@ teach the surrogate nonsense. So whatever is in doubt here is refused or named.
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -49,10 +50,18 @@ class _Column:
 
 
 def read_runs(path: Path | str, *, warn: Warn) -> Runs:
+    return read_runs_with_inputs(path, (), warn=warn)[0]
+
+
+def read_runs_with_inputs(
+    path: Path | str, further: Sequence[str], *, warn: Warn
+) -> tuple[Runs, Floats]:
+    """The runs, and (runs, further) from the columns that are named as inputs, in any unit."""
     table = open_table(Path(path), warn=warn)
     header = table.header
     where = f"{path}, line {header.line}" if header.line else str(path)
     inputs = _find_inputs(header, where)
+    named = _find_further(header, further, list(inputs.values()), where)
     blocks, runs = [], 0
     for block in table.blocks():
         blocks.append(block)
@@ -65,7 +74,9 @@ def read_runs(path: Path | str, *, warn: Warn) -> Runs:
     columns = _columns(header, blocks, path)
 
     given = np.column_stack([_input(name, columns[at], places) for name, at in inputs.items()])
-    others = [(at, column) for at, column in enumerate(columns) if at not in inputs.values()]
+    values = np.reshape([_complete(columns[at], places) for at in named], (len(named), runs)).T
+    taken = {*inputs.values(), *named}
+    others = [(at, column) for at, column in enumerate(columns) if at not in taken]
     gauges = [column for at, column in others if _is_gauge(at, column, places, where, warn)]
     if not gauges:
         raise InputError(f"{where}: the table has no gauges. Add a column of microstrain for each.")
@@ -78,7 +89,7 @@ def read_runs(path: Path | str, *, warn: Warn) -> Runs:
         )
     if 0 < given[:, 0].max() < _SHORTEST_LONGEST_GAP_CM:
         warn(f"{path}: the longest gap is {given[:, 0].max():g} cm. Check that it is not metres.")
-    return Runs(given[:, 0], given[:, 1:], np.column_stack(strains), names)
+    return Runs(given[:, 0], given[:, 1:], np.column_stack(strains), names), values
 
 
 def _find_inputs(header: Header, where: str) -> dict[str, int]:
@@ -96,6 +107,22 @@ def _find_inputs(header: Header, where: str) -> dict[str, int]:
             f"{', '.join(_INPUTS)} under these names, and a column for each gauge."
         )
     return {name: at[0] for name, at in found.items()}
+
+
+def _find_further(header: Header, names: Sequence[str], usual: list[int], where: str) -> list[int]:
+    places: list[int] = []
+    for name in names:
+        found = find_columns(header, name)
+        if not found:
+            near = nearest(name, list(header.names))
+            remedy = f'Is "{near}" meant?' if near else "Name it as the header does."
+            raise InputError(f'{where}: there is no column "{name}". {remedy}')
+        if len(found) > 1:
+            raise InputError(f"{where}: more than one column is named {name}. Keep one.")
+        if found[0] in usual + places:
+            raise InputError(f"{where}: {name} is an input already. Name only further ones, once.")
+        places.append(found[0])
+    return places
 
 
 def _columns(header: Header, blocks: list[Block], path: Path | str) -> list[_Column]:

@@ -11,7 +11,7 @@ from twin.surrogate.model import Surrogate
 
 # Beyond its training range by more than this share of that range, a load is not believed.
 _FARTHEST_EXTRAPOLATION = 0.3
-_LEVEL_ERROR_M = 0.04
+LEVEL_ERROR_M = 0.04
 # Load that the levels do not tell: waves, friction, water that still moves.
 _UNTOLD_LOAD_SHARE = 0.002
 # No model knows a real gate better than this.
@@ -64,7 +64,7 @@ class Response:
         own = len(self._loads) * surrogate.truncation_variance + _LEAST_MODEL_ERROR_UE**2
         model = self._case.error_covariance(gap_cm) + np.diag(own)
 
-        level_share = _LEVEL_ERROR_M / self._observation.head_m
+        level_share = LEVEL_ERROR_M / self._observation.head_m
         shared = [
             strain_ue * level_share * np.sqrt(self._observation.noise_share.min()),
             # The true gap lies anywhere within its one-centimetre cell.

@@ -1,0 +1,1 @@
+"""The damage study: its inputs, its run, its tables and its picture."""

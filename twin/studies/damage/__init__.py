@@ -1,0 +1,1 @@
+"""Several kinds of damage at once, from the gauges (Vega 2020, chapter 4)."""
