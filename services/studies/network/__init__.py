@@ -1,0 +1,1 @@
+"""What `gatetwin study network` reads, runs, prints and draws."""

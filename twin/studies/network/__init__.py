@@ -1,0 +1,1 @@
+"""A second opinion on the gap: a Bayesian neural network that reads strains alone."""

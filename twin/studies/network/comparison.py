@@ -1,0 +1,137 @@
+"""The network beside the twin's filter on the same readings, and what to do about the gate."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from schemas.messages import Spread
+from schemas.studies.network import Action, Comparison, Decision, Maintenance, Observation
+from twin.arrays import Floats
+from twin.evaluation.truth import Life
+from twin.studies.network.maintenance import exceedance
+from twin.studies.network.model import Network
+from twin.studies.network.observing import Sighting
+from twin.studies.network.scoring import score
+from twin.times import DAY_MS, HOUR_MS, from_ms
+
+# The two find a lockage's end from different signals, so their times may differ a little.
+_SAME_OBSERVATION_MS = 6 * HOUR_MS
+# Most of so many latest observations must be answered, and agree with the filter.
+_RECENT = 5
+
+
+@dataclass(frozen=True)
+class FilterHistory:
+    time_ms: Floats
+    gap_cm: Floats  # (estimates, 4): mean, p05, p50 and p95
+    maintain_in_years: float
+    # Whether its latest estimate has the alert `model_mismatch`.
+    mismatch: bool
+
+    def at(self, time_ms: int) -> Spread | None:
+        after = int(np.searchsorted(self.time_ms, time_ms))
+        rows = range(max(after - 1, 0), min(after + 1, len(self.time_ms)))
+        row = min(rows, key=lambda row: abs(self.time_ms[row] - time_ms))
+        near = abs(self.time_ms[row] - time_ms) <= _SAME_OBSERVATION_MS
+        return Spread(*self.gap_cm[row].tolist()) if near else None
+
+
+def observations_of(
+    network: Network,
+    sightings: Sequence[Sighting],
+    history: FilterHistory | None,
+    lives: Sequence[Life],
+    critical_gap_cm: float | None,
+    rng: np.random.Generator,
+    progress: Callable[[float], None] = lambda share: None,
+) -> list[Observation]:
+    observations = []
+    for count, sighting in enumerate(sightings, 1):
+        opinion = network.read(sighting.strain_ue, rng, sighting.loaded)
+        gap = opinion.gap
+        observations.append(
+            Observation(
+                time=from_ms(sighting.time_ms),
+                verdict=opinion.verdict,
+                network_gap_cm=None if gap is None else gap.spread(),
+                exceedance=exceedance(gap, critical_gap_cm) if gap and critical_gap_cm else None,
+                misfit=opinion.misfit,
+                gauges_left_out=[network.gauges[at] for at in np.flatnonzero(opinion.left_out)],
+                filter_gap_cm=None if history is None else history.at(sighting.time_ms),
+                true_gap_cm=_true_gap_cm(lives, sighting.time_ms),
+            )
+        )
+        progress(count / len(sightings))
+    return observations
+
+
+def compare(source: str, readings: int, observations: list[Observation]) -> Comparison:
+    answered = [one for one in observations if one.network_gap_cm]
+    both = [one for one in answered if one.filter_gap_cm]
+    scored = [one for one in both or answered if one.true_gap_cm is not None]
+    true_cm = np.array([one.true_gap_cm for one in scored])
+    left_out = Counter(name for one in answered for name in one.gauges_left_out)
+    return Comparison(
+        source=source,
+        readings=readings,
+        verdicts=dict(Counter(one.verdict for one in observations)),
+        gauges_left_out=dict(left_out.most_common()),
+        agreement=float(np.mean([not _differ(one) for one in both])) if both else None,
+        network=score([one.network_gap_cm for one in scored], true_cm) if scored else None,
+        filter=score([one.filter_gap_cm for one in scored], true_cm) if scored and both else None,
+        observations=observations,
+    )
+
+
+def decide(
+    observations: Sequence[Observation],
+    maintenance: Maintenance,
+    critical_gap_cm: float,
+    history: FilterHistory | None,
+) -> Decision | None:
+    """By the latest answer, unless there is reason to doubt it. None if there is no answer."""
+    for latest in reversed(observations):
+        if (gap_cm := latest.network_gap_cm) is not None and latest.exceedance is not None:
+            break
+    else:
+        return None
+    action: Action = "inspect"
+    recent = [one for one in observations if one.verdict != "no_head" or one.filter_gap_cm]
+    recent = recent[-_RECENT:]
+    if 2 * sum(one.network_gap_cm is None for one in recent) > len(recent):
+        reason = "The network has no answer for most of the latest observations."
+    elif gap_cm.p50 >= maintenance.repair_gap_cm:
+        action, reason = "repair", "The gap has reached the length at which repair costs least."
+    elif gap_cm.p95 >= critical_gap_cm:
+        # The repair gap allows for the usual error, not for that of a reading that lacks gauges.
+        reason = "The 90% interval reaches the critical gap."
+    elif history is not None and history.mismatch:
+        reason = "The filter finds that the model does not fit, and both rest on that model."
+    elif 2 * sum(map(_differ, recent)) > len(recent):
+        reason = "The network and the filter disagree on most of the latest observations."
+    else:
+        action, reason = "keep", "The gap is short of the length at which repair costs least."
+    chance = latest.exceedance or 0.0
+    return Decision(
+        time=latest.time,
+        action=action,
+        reason=reason,
+        exceedance=chance,
+        expected_cost=maintenance.planned_cost * (1 + (maintenance.cost_ratio - 1) * chance),
+        filter_maintain_in_years=None if history is None else history.maintain_in_years,
+    )
+
+
+def _differ(observation: Observation) -> bool:
+    """Whether both answered, with 90% intervals that do not overlap."""
+    one, other = observation.network_gap_cm, observation.filter_gap_cm
+    return bool(one and other and (one.p05 > other.p95 or other.p05 > one.p95))
+
+
+def _true_gap_cm(lives: Sequence[Life], time_ms: int) -> float | None:
+    outside_ms = [max(life.time_ms[0] - time_ms, time_ms - life.time_ms[-1]) for life in lives]
+    if not lives or min(outside_ms) > DAY_MS:
+        return None
+    return float(lives[int(np.argmin(outside_ms))].gap_at(time_ms))
