@@ -101,15 +101,15 @@ def lines_of(text: str) -> list[str]:
     return io.StringIO(text.replace("\0", "").replace("\x1a", ""), newline=None).readlines()
 
 
-def read_records(path: Path, names: Sequence[str], warn: Warn) -> Records:
-    """Of a workbook, every sheet that has these columns."""
+def read_records(path: Path, names: Sequence[str], warn: Warn, row: str = "inspection") -> Records:
+    """Of a workbook, every sheet that has these columns. `row` is what a row stands for."""
     names = list(dict.fromkeys(names))
     texts = read_texts(path, MAX_TABLE_BYTES, _SMALLER)
     lines = sum(max(text.count("\n"), text.count("\r")) for text in texts.values())
     check_count(path, lines, MAX_TABLE_ROWS, "lines", _SMALLER)
     sheets = {sheet: lines_of(text) for sheet, text in texts.items()}
     if "".join(sheets.get("", [])[:3]).lstrip().startswith(("{", "[{", "[\n")):
-        raise InputError(f"{path} is JSON. Export it as CSV, with a row for each inspection.")
+        raise InputError(f"{path} is JSON. Export it as CSV, with a row for each {row}.")
     tops = {sheet: _likeliest_header(path, lines, names) for sheet, lines in sheets.items()}
     usable = {sheet: top for sheet, top in tops.items() if not _absent(top[0], names)}
     if not usable:
@@ -123,7 +123,7 @@ def read_records(path: Path, names: Sequence[str], warn: Warn) -> Records:
             places.append(place)
             rows.append(cells)
     if not rows:
-        raise InputError(f"{path} has a header but no rows. Add a row for each inspection.")
+        raise InputError(f"{path} has a header but no rows. Add a row for each {row}.")
     spelt = {name: header.names[_find(header, name)[0]] for name in names}
     return Records(
         path, places, dict(zip(names, map(list, zip(*rows, strict=True)), strict=True)), spelt
