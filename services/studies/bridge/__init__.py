@@ -1,0 +1,1 @@
+"""The bridge study: its capacity file, its run, its tables and its picture."""
