@@ -1,1 +1,1 @@
-"""Whether monitoring pays: repair decisions with and without it, and the choice of gauges."""
+"""Whether monitoring pays: repair decisions with and without it."""

@@ -1,0 +1,1 @@
+"""`gatetwin study gauges`: its job, summary and picture."""

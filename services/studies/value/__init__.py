@@ -1,0 +1,1 @@
+"""`gatetwin study value`: its job, summary and picture."""

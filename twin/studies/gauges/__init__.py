@@ -1,0 +1,1 @@
+"""Which few of many positions should have a gauge."""
