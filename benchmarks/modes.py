@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.signal import butter, ellip, lfilter, sosfilt
+from scipy.signal import butter, chirp, ellip, lfilter, sosfilt
 
 from twin.arrays import Floats
 from twin.studies.modes.identification import Mode, identify_modes
@@ -31,7 +31,7 @@ class Case:
     channels: int = 4
     rate_hz: float = 256.0
     duration_s: float = 120.0
-    # random, coloured, shaker (one random force), hammer, blows or decay.
+    # random, coloured, shaker (one random force), sweep, periodic, gusts, hammer, blows or decay.
     load: str = "random"
     # The standard deviation of each mode, and that of the noise.
     sizes: Sequence[float] | float = 1.0
@@ -72,6 +72,13 @@ def _loads(case: Case, modes: int, count: int, rng: np.random.Generator) -> Floa
         return sosfilt(butter(4, (0.03, 0.75), "bandpass", output="sos"), red)
     if case.load == "shaker":
         return np.tile(rng.standard_normal(2 * count), (modes, 1))
+    if case.load == "sweep":
+        return np.tile(chirp(np.arange(count), 0.005, count, 0.45), (modes, 1))
+    if case.load == "periodic":
+        return np.tile(np.resize(rng.standard_normal(2048), 2 * count), (modes, 1))
+    if case.load == "gusts":
+        strength = np.exp(1.5 * np.interp(np.arange(2 * count), *_knots(2 * count, 60, rng)))
+        return strength * rng.standard_normal((modes, 2 * count))
     force = np.zeros(count + 10)
     if case.load == "decay":
         force[0] = 1
@@ -81,6 +88,10 @@ def _loads(case: Case, modes: int, count: int, rng: np.random.Generator) -> Floa
         force[starts.astype(int) + 10] = rng.uniform(0.5, 1.5, blows)
         force = lfilter([0.4, 1, 0.4], [1], force)
     return np.tile(force, (modes, 1))
+
+
+def _knots(count: int, knots: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    return np.linspace(0, count, knots), rng.standard_normal(knots)
 
 
 def _hum(samples: Floats, time_s: Floats, rng: np.random.Generator) -> Floats:
@@ -121,13 +132,31 @@ def _red(samples: Floats, time_s: Floats, rng: np.random.Generator) -> Floats:
     return sosfilt(butter(6, 0.3, output="sos"), lfilter([1], [1, -0.95], samples, axis=0), axis=0)
 
 
-def _softening(samples: Floats, time_s: Floats, rng: np.random.Generator) -> Floats:
-    """All frequencies rise by 0.1% as the motion dies down."""
+def _at(samples: Floats, rows: Floats) -> Floats:
     lines = np.fft.rfft(samples, 2 * len(samples), axis=0)
     fine = np.fft.irfft(lines, 32 * len(samples), axis=0)[: 16 * len(samples)] * 16
+    return np.column_stack([np.interp(16 * rows, np.arange(len(fine)), one) for one in fine.T])
+
+
+def _softening(samples: Floats, time_s: Floats, rng: np.random.Generator) -> Floats:
+    """All frequencies rise by 0.1% as the motion dies down."""
     rows = np.arange(len(samples))
-    warped = 16 * (rows - 1e-3 * len(rows) / 5 * (1 - np.exp(-5 * rows / len(rows))))
-    return np.column_stack([np.interp(warped, np.arange(len(fine)), one) for one in fine.T])
+    return _at(samples, rows - 1e-3 * len(rows) / 5 * (1 - np.exp(-5 * rows / len(rows))))
+
+
+def _wandering(samples: Floats, time_s: Floats, rng: np.random.Generator) -> Floats:
+    """All frequencies wander by 0.2%, as with temperature and amplitude."""
+    pace = 1 + 2e-3 * np.interp(np.arange(len(samples)), *_knots(len(samples), 8, rng))
+    return _at(samples, np.cumsum(pace / pace.mean()) - 1)
+
+
+def _distorted(samples: Floats, time_s: Floats, rng: np.random.Generator) -> Floats:
+    """Sensors that are 1% off a straight line, which adds sums and differences of the modes."""
+    return samples + 0.01 * samples**2 / np.abs(samples).max(axis=0)
+
+
+def _spikes(samples: Floats, time_s: Floats, rng: np.random.Generator) -> Floats:
+    return samples + 500 * rng.standard_normal(samples.shape) * (rng.random(samples.shape) < 2e-4)
 
 
 _CLOSE, _WIDE = (12.0, 12.24, 31.0, 31.3, 60.0), (1.5, 4.4, 13.0, 41.0, 95.0, 190.0)
@@ -159,6 +188,26 @@ CASES = {
     "Long, 30 min": Case(duration_s=1800),
     "One shaker": Case(load="shaker", noise=0.01),
     "Coloured load": Case(load="coloured", noise=0.01),
+    "Swept sine": Case(load="sweep", noise=0.01),
+    "Periodic random load": Case(load="periodic", noise=0.01),
+    "Gusty load": Case(load="gusts", noise=0.01),
+    "Wandering frequencies, 0.05%": Case(damping=5e-4, duration_s=600, spoil=_wandering),
+    "The same, one channel": Case(damping=5e-4, channels=1, duration_s=600, spoil=_wandering),
+    "Distorting sensors": Case(damping=1e-3, rate_hz=400, noise=1e-4, spoil=_distorted),
+    "Distorting sensor, free decay": Case(
+        damping=1e-3,
+        channels=1,
+        rate_hz=400,
+        duration_s=30,
+        load="hammer",
+        noise=1e-4,
+        spoil=_distorted,
+    ),
+    "Spikes": Case(spoil=_spikes),
+    "Free decay, 0.02% for 3 s": Case(damping=2e-4, channels=1, duration_s=3, load="decay"),
+    "Hammer, late in 2 min": Case(load="hammer", channels=1, noise=0.05),
+    "Hammer, no noise": Case(load="hammer", duration_s=16, noise=0.0),
+    "One shaker, 0.1%": Case(load="shaker", damping=1e-3, noise=0.003),
     "Hammer": Case(load="hammer", duration_s=16, noise=0.01),
     "Hammer, damping 5%": Case(load="hammer", damping=0.05, duration_s=8, noise=0.01),
     "Hammer, one channel, 0.05%": Case(_BEAM, 5e-4, 1, 25600, 1, "hammer", noise=0.01),

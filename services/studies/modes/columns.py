@@ -236,10 +236,10 @@ class _Table:
         if not line.strip() or (line.lstrip().startswith(("#", "```")) and "#N" not in line):
             return []
         values = [self._value(*pair, place) for pair in zip(cells, self.kinds, strict=False)]
-        if "word" in map(_kind, cells if None in values or len(cells) != width else ()):
-            if width > 1 and "number" not in map(_kind, cells):
-                self.remarks.add("lines hold no samples", f"{place} holds no samples: left out.")
-                return []
+        misfit = width > 1 and (None in values or len(cells) != width)
+        if misfit and set(map(_kind, cells)) & {"word", "number"} == {"word"}:
+            self.remarks.add("lines hold no samples", f"{place} holds no samples: left out.")
+            return []
         if len(cells) < width or any(cells[width:]):
             if any(cells):
                 faults.append(f"{place} has {len(cells)} cells where most rows have {width}")

@@ -61,8 +61,8 @@ def study_modes(
         share = before_newmark(frequency_hz, damping, rate_hz)[0][-1] / frequency_hz[-1] - 1
         if share > _NOTICEABLE:
             remark(
-                f"{path}: the spectrum ends as that of a simulation by Newmark's method does. If it "
-                f"is one, add --newmark: the model's frequencies are up to {share:.1%} higher."
+                f"{path}: the spectrum ends as that of a simulation by Newmark's method does. If "
+                f"it is one, add --newmark: the model's frequencies are up to {share:.1%} higher."
             )
     modes = [
         Mode(

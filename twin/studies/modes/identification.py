@@ -7,6 +7,7 @@ import numpy as np
 
 from twin.arrays import Flags, Floats, Ints
 from twin.studies.modes.bands import FEWEST_SAMPLES, full_band, octaves
+from twin.studies.modes.distortion import without_products
 from twin.studies.modes.newmark import looks_like_newmark
 from twin.studies.modes.peaks import Verdict, judge
 from twin.studies.modes.poles import Column, Complexes, Poles, stable_columns
@@ -126,15 +127,15 @@ def _choose(columns: list[Column], spectrum: Spectrum) -> tuple[list[Column], li
     waiting = sorted(columns, key=lambda one: (-round(one.stability, 1), one.damping))
     # A weak mode may show only once the strong one beside it is accounted for.
     for _ in range(2):
-        for column in waiting:
-            verdicts[judge(column, modes + tones, spectrum)].append(column)
+        for at, column in enumerate(waiting):
+            verdicts[judge(column, modes + tones, spectrum, waiting[at + 1 :])].append(column)
         waiting, verdicts[Verdict.NEITHER] = verdicts[Verdict.NEITHER], []
     # And a broad pole may have stood in for peaks that were accepted after it.
     for column in sorted(modes, key=lambda one: -one.damping):
         others = [one for one in modes if one is not column]
         if judge(column, others + tones, spectrum) is Verdict.NEITHER:
             modes = others
-    return modes, tones
+    return without_products(modes, spectrum), tones
 
 
 def _real_shape(shape: Complexes) -> Floats:

@@ -9,7 +9,7 @@ from twin.arrays import Floats, Ints
 
 Complexes = NDArray[np.complex128]
 
-_LEAST_STABILITY = 0.4
+_LEAST_STABILITY = 0.6
 # Two poles are the same if their shapes agree, and if they lie this close in the complex plane.
 _LEAST_ASSURANCE = 0.9
 _SHARE_OF_DAMPING, _SHARE_OF_FREQUENCY = 0.4, 5e-4
