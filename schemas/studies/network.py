@@ -67,6 +67,8 @@ class Maintenance(Struct, frozen=True, kw_only=True):
     cost_ratio: float
     mean_life_years: float
     repair_gap_cm: float
+    # The network's median at that true gap, on average.
+    repair_reading_cm: float
     repair_age_years: float
     failure_probability: float
     cost_per_year: float
@@ -94,14 +96,15 @@ class Observation(Struct, frozen=True, kw_only=True):
 
 
 class Decision(Struct, frozen=True, kw_only=True):
-    """From the latest observation that the network answered."""
+    """From the latest five observations."""
 
     time: datetime
     action: Action
     reason: str
-    exceedance: float
+    # None, as is the cost, if the network's latest answers are missing or in doubt.
+    exceedance: float | None
     # Of a repair now, which is an unplanned one if the gap is beyond the critical one.
-    expected_cost: float
+    expected_cost: float | None
     filter_maintain_in_years: float | None
 
 

@@ -45,6 +45,7 @@ Stage = Callable[[str], Progress]
 
 # The network shuns gaps beyond its runs, so these have to go some way past the critical one.
 _REACH = 1.05
+_GAUGES_NAMED = 6
 _SIMULATED = "a simulated life of held-out runs"
 
 
@@ -135,7 +136,7 @@ def run(job: Job, *, warn: Warn, stage: Stage) -> NetworkStudy:
     if lacking := [gauge for gauge in runs.gauges if gauge not in gauges]:
         tell(
             f"The network is trained without {len(lacking)} gauge(s) that mostly give no value: "
-            f"{', '.join(lacking)}."
+            f"{', '.join(lacking[:_GAUGES_NAMED])}{' and others' * (len(lacking) > _GAUGES_NAMED)}."
         )
 
     recipe = Recipe(steps=job.steps)
@@ -183,6 +184,9 @@ def run(job: Job, *, warn: Warn, stage: Stage) -> NetworkStudy:
         doubts.append(f"{job.truth} has no gap at the times of the readings. Check its dates.")
     for doubt in doubts + doubts_of_record(comparison, network):
         tell(doubt)
+    decision = None
+    if maintenance is not None:
+        decision = decide(observations, maintenance, critical_cm, record.history)
     return NetworkStudy(
         seed=job.seed,
         training=TrainingSummary(
@@ -203,7 +207,7 @@ def run(job: Job, *, warn: Warn, stage: Stage) -> NetworkStudy:
         critical_gap_cm=critical_cm,
         maintenance=maintenance,
         comparison=comparison,
-        decision=maintenance and decide(observations, maintenance, critical_cm, record.history),
+        decision=decision,
         warnings=warnings,
     )
 

@@ -49,7 +49,7 @@ def _draw_record(gaps: Axes, errors: Axes, study: NetworkStudy) -> None:
     gaps.axhline(study.critical_gap_cm, color=_GUIDE, lw=0.8, ls=":", label="Critical gap")
     gaps.set(ylabel="Gap (cm)", ylim=(0, None))
     gaps.set_title(source[0].upper() + source[1:], loc="left", parse_math=False)
-    gaps.legend(loc="upper left", bbox_to_anchor=(0, 0.93), frameon=False)
+    gaps.legend(loc="upper left", bbox_to_anchor=(0, 0.88), frameon=False)
     errors.axhline(0, color=_TRUTH, lw=0.8, ls="--")
     errors.set(ylabel=f"Gap less {base} (cm)")
     errors.xaxis.set_major_formatter(ConciseDateFormatter(errors.xaxis.get_major_locator()))
@@ -92,7 +92,10 @@ def _draw_costs(chances: Axes, costs: Axes, plan: Maintenance, critical_gap_cm: 
     costs.set(
         xlabel="True gap (cm)",
         ylabel="Cost a year" + " (planned repairs)" * (plan.planned_cost == 1),
-        xlim=(critical_gap_cm / 2, curve.gap_cm[-1]),
+        xlim=(
+            2 * min(plan.repair_gap_cm, 0.85 * critical_gap_cm) - critical_gap_cm,
+            curve.gap_cm[-1],
+        ),
         ylim=(0, 1.1 * max(*curve.cost_per_year[-1:], 2.1 * plan.cost_per_year)),
     )
     costs.legend(loc="center left", frameon=False)

@@ -34,7 +34,8 @@ def print_study(study: NetworkStudy) -> None:
         for regime, score in _regimes(accuracy) if accuracy else ():
             answered = f"{score.answered / score.readings:.0%}"
             runs.add_row(f"{name}, {regime}", f"{score.readings:,}", answered, *_errors(score))
-    console.print("", runs, "Covered: the truth lies in the 90% interval.", sep="\n")
+    key = "Covered: the truth is in the 90% interval. Unrefused: made to answer all."
+    console.print("", runs, key, sep="\n")
     if study.maintenance is not None:
         console.print("", *_maintenance(study.maintenance, study.critical_gap_cm), sep="\n")
     console.print("", *_comparison(study.comparison), sep="\n")
@@ -53,7 +54,7 @@ def _training(training: TrainingSummary) -> str:
     return (
         f"A network of {units} hidden units, fitted to {training.fitted_runs:,} loaded runs of "
         f"{training.source}. It reads {'the strain' if training.zeroed else 'the change from rest'}"
-        f" at {training.gauges} gauges, with {training.noise_ue:.2g} µε of noise{gain}."
+        f" at {training.gauges} gauge(s), with {training.noise_ue:.2g} µε of noise{gain}."
     )
 
 
@@ -61,7 +62,7 @@ def _regimes(accuracy: RunsAccuracy) -> Iterator[tuple[str, Score]]:
     if accuracy.full_head is not None:
         yield "full head", accuracy.full_head
     if accuracy.full_head_unrefused and accuracy.full_head_unrefused != accuracy.full_head:
-        yield "unscreened", accuracy.full_head_unrefused
+        yield "unrefused", accuracy.full_head_unrefused
     for name, score in (("part head", accuracy.between), ("no head", accuracy.no_head)):
         if score is not None:
             yield name, score
@@ -82,7 +83,7 @@ def _maintenance(plan: Maintenance, critical_gap_cm: float) -> Iterator[Table | 
     table = _table("Repair", "At", "Mean age, years", "Cost a year")
     table.add_row(
         "By the network",
-        f"{plan.repair_gap_cm:.0f} cm",
+        f"a reading of {plan.repair_reading_cm:.0f} cm",
         f"{plan.repair_age_years:.0f}",
         _amount(plan.cost_per_year),
     )
@@ -95,7 +96,7 @@ def _maintenance(plan: Maintenance, critical_gap_cm: float) -> Iterator[Table | 
     unit = "Costs are in planned repairs, and a" if plan.planned_cost == 1 else "A"
     yield (
         f"{unit} gap beyond {critical_gap_cm:g} cm costs {plan.cost_ratio:.3g} planned repairs. "
-        f"The network saves {plan.saving:z.0%}, if no gap grows suddenly."
+        f"The network saves {plan.saving:z.0%} at best, when no gap grows suddenly."
     )
 
 
@@ -145,11 +146,12 @@ def _chance(probability: float) -> str:
 
 
 def _decision(decision: Decision) -> str:
-    text = (
-        f"On {decision.time:%Y-%m-%d}: {decision.action}. {decision.reason} The probability of "
-        f"exceedance is {_chance(decision.exceedance)}, so a repair now is expected to cost "
-        f"{_amount(decision.expected_cost)}."
-    )
+    text = f"On {decision.time:%Y-%m-%d}: {decision.action}. {decision.reason}"
+    if decision.exceedance is not None and decision.expected_cost is not None:
+        text += (
+            f" The probability of exceedance is {_chance(decision.exceedance)}, so a repair now is "
+            f"expected to cost {_amount(decision.expected_cost)}."
+        )
     if (years := decision.filter_maintain_in_years) is not None:
         text += f" The twin would repair {f'in {years:.1f} years' if years >= 0.05 else 'now'}."
     return text

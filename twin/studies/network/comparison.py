@@ -1,8 +1,8 @@
 """The network beside the twin's filter on the same readings, and what to do about the gate."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from schemas.messages import Spread
 from schemas.studies.network import Action, Comparison, Decision, Maintenance, Observation
 from twin.arrays import Floats
 from twin.evaluation.truth import Life
+from twin.studies.network.doubts import MOST_MISFIT, usual_misfit
 from twin.studies.network.maintenance import exceedance
 from twin.studies.network.model import Network
 from twin.studies.network.observing import Sighting
@@ -47,9 +48,16 @@ def observations_of(
     rng: np.random.Generator,
     progress: Callable[[float], None] = lambda share: None,
 ) -> list[Observation]:
+    """A reading that passes among many that are unlike the runs has passed by chance."""
     observations = []
+    strange: deque[bool] = deque(maxlen=_RECENT)
     for count, sighting in enumerate(sightings, 1):
         opinion = network.read(sighting.strain_ue, rng, sighting.loaded)
+        if opinion.verdict in ("answered", "unlike_runs"):
+            among_strange = 2 * sum(strange) > _RECENT
+            strange.append(opinion.gap is None)
+            if among_strange:
+                opinion = replace(opinion, verdict="unlike_runs", gap=None)
         gap = opinion.gap
         observations.append(
             Observation(
@@ -91,36 +99,50 @@ def decide(
     critical_gap_cm: float,
     history: FilterHistory | None,
 ) -> Decision | None:
-    """By the latest answer, unless there is reason to doubt it. None if there is no answer."""
-    for latest in reversed(observations):
-        if (gap_cm := latest.network_gap_cm) is not None and latest.exceedance is not None:
-            break
-    else:
-        return None
-    action: Action = "inspect"
+    """By the latest answer, unless there is reason to doubt it. None if there is no observation."""
     recent = [one for one in observations if one.verdict != "no_head" or one.filter_gap_cm]
-    recent = recent[-_RECENT:]
-    if 2 * sum(one.network_gap_cm is None for one in recent) > len(recent):
-        reason = "The network has no answer for most of the latest observations."
-    elif gap_cm.p50 >= maintenance.repair_gap_cm:
+    if not (recent := recent[-_RECENT:]):
+        return None
+    answered = [one for one in recent if one.network_gap_cm]
+    wait_years = None if history is None else history.maintain_in_years
+
+    def doubted(reason: str) -> Decision:
+        return Decision(
+            time=recent[-1].time,
+            action="inspect",
+            reason=reason,
+            exceedance=None,
+            expected_cost=None,
+            filter_maintain_in_years=wait_years,
+        )
+
+    if 2 * len(answered) <= len(recent):
+        return doubted("The network has no answer for half or more of the latest observations.")
+    if 2 * sum(map(_differ, recent)) > len(recent):
+        return doubted("The network and the filter disagree on most of the latest observations.")
+    if history is not None and history.mismatch:
+        return doubted("The filter finds that the model does not fit, and both rest on that model.")
+    if usual_misfit(answered) > MOST_MISFIT:
+        return doubted("The latest readings lie farther from the runs than their noise explains.")
+
+    latest = answered[-1]
+    gap_cm, chance = latest.network_gap_cm, latest.exceedance
+    assert gap_cm is not None and chance is not None
+    action: Action
+    if gap_cm.p50 >= maintenance.repair_reading_cm:
         action, reason = "repair", "The gap has reached the length at which repair costs least."
     elif gap_cm.p95 >= critical_gap_cm:
         # The repair gap allows for the usual error, not for that of a reading that lacks gauges.
-        reason = "The 90% interval reaches the critical gap."
-    elif history is not None and history.mismatch:
-        reason = "The filter finds that the model does not fit, and both rest on that model."
-    elif 2 * sum(map(_differ, recent)) > len(recent):
-        reason = "The network and the filter disagree on most of the latest observations."
+        action, reason = "inspect", "The 90% interval reaches the critical gap."
     else:
         action, reason = "keep", "The gap is short of the length at which repair costs least."
-    chance = latest.exceedance or 0.0
     return Decision(
         time=latest.time,
         action=action,
         reason=reason,
         exceedance=chance,
         expected_cost=maintenance.planned_cost * (1 + (maintenance.cost_ratio - 1) * chance),
-        filter_maintain_in_years=None if history is None else history.maintain_in_years,
+        filter_maintain_in_years=wait_years,
     )
 
 

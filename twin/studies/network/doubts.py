@@ -1,20 +1,23 @@
 """Reasons to trust the network's answers less, each with what to do about it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from schemas.studies.network import Comparison, RunsAccuracy, Verdict
+from schemas.studies.network import Comparison, Observation, RunsAccuracy, Verdict
 from twin.studies.network.model import Network
 
 _LEAST_COVERAGE = 0.8
-_MOST_MISFIT = 1.2
+MOST_MISFIT = 1.2
 _MOST_REFUSED, _LEAST_AGREEMENT = 0.05, 0.85
 # An error of this share of the runs' range of gaps is about two thirds of a rating.
 _MOST_ERROR_SHARE = 0.1
 _EDGE_SHARE = 0.03
 
 _REFUSALS: dict[Verdict, str] = {
-    "unlike_runs": "are unlike the runs, and get no answer. Check `noise_ue`, `gain_error` and "
-    "`zeroed`, and whether the runs cover the gate's gap, loads and kind of damage.",
+    "unlike_runs": "are unlike the runs, and get no answer. Check the strains' sign and unit, "
+    "`noise_ue`, `gain_error` and `zeroed`, and whether the runs cover the gate's gap, loads and "
+    "kind of damage.",
     "too_few_gauges": "lack more than a quarter of the gauges, and get no answer. Mend them, or "
     'write NAME = "" for each under the gate\'s columns to train without it.',
 }
@@ -37,10 +40,16 @@ def doubts_of_runs(name: str, accuracy: RunsAccuracy, network: Network) -> list[
         )
     if (refused := 1 - answered.answered / answered.readings) > _MOST_REFUSED:
         doubts.append(
-            f"{refused:.0%} of the readings of {name} runs near full head are refused as unlike "
-            "the fitted runs. Add runs at such gaps and loads."
+            f"{refused:.0%} of the readings of {name} runs near full head get no answer. "
+            "Add runs at such gaps and loads, or gauges that feel the head."
         )
     return doubts
+
+
+def usual_misfit(observations: Sequence[Observation]) -> float:
+    """The median among the answered. Of a few, it is a lower quantile, lest chance raise it."""
+    misfits = [one.misfit for one in observations if one.network_gap_cm and one.misfit]
+    return float(np.quantile(misfits, 0.5 - 0.5 / np.sqrt(len(misfits)))) if misfits else 0.0
 
 
 def doubts_of_record(comparison: Comparison, network: Network) -> list[str]:
@@ -55,8 +64,7 @@ def doubts_of_record(comparison: Comparison, network: Network) -> list[str]:
             "The strains show no lockage, so there is no answer. Unless `zeroed` is true, the "
             "network needs readings at rest and under load in the same sitting."
         )
-    misfits = [one.misfit for one in observations if one.network_gap_cm and one.misfit]
-    if misfits and (misfit := np.median(misfits)) > _MOST_MISFIT:
+    if (misfit := usual_misfit(observations)) > MOST_MISFIT:
         doubts.append(
             f"The readings lie {misfit:.1f} times as far from the runs as their noise explains, so "
             "the network's intervals are too narrow. Check `noise_ue` and `gain_error`."
@@ -69,7 +77,10 @@ def doubts_of_record(comparison: Comparison, network: Network) -> list[str]:
     gaps_cm = [one.network_gap_cm for one in observations if one.network_gap_cm]
     low_cm, high_cm = network.gap_range_cm
     edge_cm = _EDGE_SHARE * (high_cm - low_cm)
-    if gaps_cm and (gaps_cm[-1].p95 > high_cm - edge_cm or edge_cm < low_cm > gaps_cm[-1].p05):
+    if gaps_cm and (
+        gaps_cm[-1].p95 > high_cm - edge_cm
+        or (low_cm > edge_cm and gaps_cm[-1].p05 < low_cm + edge_cm)
+    ):
         doubts.append(
             f"The latest answer is at the end of the runs' gaps, {low_cm:.0f} to {high_cm:.0f} cm, "
             "and the gap may lie beyond. Add runs there."

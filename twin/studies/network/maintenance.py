@@ -3,6 +3,10 @@
 The probability that the network puts the gap beyond the critical one, as a function of the true
 gap, takes the place of the blocks' unreliability in the cost of renewal. Age follows from the gap
 by steady growth over the mean life of the rating chain.
+
+Read literally, that rewards a network which sees gaps too short, since it seldom reports an
+exceedance. So the mean error is taken out of the curve, and added to the reading that calls for
+repair. For a network without bias nothing changes.
 """
 
 from collections.abc import Sequence
@@ -37,8 +41,9 @@ def plan_maintenance(
 ) -> Maintenance:
     """From the answers to readings near the critical gap, whose errors stand for any there."""
     gaps_cm = np.linspace(0, _FARTHEST_SHARE * critical_gap_cm, _GAPS + 1)
+    bias_cm = float(np.mean([belief.spread().p50 for belief in beliefs]) - np.mean(true_gaps_cm))
     below = [
-        belief.below(critical_gap_cm - gaps_cm + true_cm)
+        belief.below(critical_gap_cm - gaps_cm + true_cm + bias_cm)
         for belief, true_cm in zip(beliefs, true_gaps_cm, strict=True)
     ]
     survival = np.mean(below, axis=0).clip(0, 1)
@@ -56,6 +61,7 @@ def plan_maintenance(
         cost_ratio=cost_ratio,
         mean_life_years=life_years,
         repair_gap_cm=float(gaps_cm[best]),
+        repair_reading_cm=float(gaps_cm[best]) + bias_cm,
         repair_age_years=float(ages_years[best]),
         failure_probability=float(1 - survival[best]),
         cost_per_year=float(costs[best]),

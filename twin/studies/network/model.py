@@ -17,8 +17,9 @@ from twin.studies.network.variational import Posterior
 _DRAWS = 128
 _CELLS = 120
 _REACH_DEVIATIONS = 5.0
-# Shares of the gauges: that may be left out in all, and for contradicting the others.
-_MOST_LEFT_OUT, _MOST_FAULTS = 0.25, 0.1
+_MOST_LEFT_OUT_SHARE = 0.25
+# More gauges than this that contradict the others are a sign of other damage, and not of faults.
+_MOST_FAULTS, _GAUGES_A_FAULT = 2, 10
 # The share of sound readings that would be refused, were the mixture exact.
 _FALSE_REFUSALS = 1e-4
 # No steel is strained so far, and the square of a wilder value may overflow.
@@ -64,13 +65,13 @@ class Network:
         """Of one reading (gauges,). A gauge that is NaN or exactly zero has given nothing."""
         absent = ~(np.abs(strain_ue) < _ABSURD_UE) | (strain_ue == 0)
         strain_ue = np.where(absent, np.nan, strain_ue)
-        spare = int(_MOST_LEFT_OUT * len(absent)) - int(absent.sum())
+        spare = int(_MOST_LEFT_OUT_SHARE * len(absent)) - int(absent.sum())
         if spare < 0:
             return Opinion("too_few_gauges", None, absent)
         head_m = self.head.zeroed_m(strain_ue[None])[0]
         if not loaded or abs(head_m) < LOADED_SHARE * self.head.full_head_m:
             return Opinion("no_head", None, absent)
-        most_faults = min(spare, max(1, int(_MOST_FAULTS * len(absent))))
+        most_faults = min(spare, _MOST_FAULTS, max(1, len(absent) // _GAUGES_A_FAULT))
         likeness = self.familiarity.screen(strain_ue, absent, most_faults)
         misfit = float(np.sqrt(likeness.distance / np.sum(~likeness.left_out)))
         if self._is_strange(likeness):

@@ -49,6 +49,14 @@ def test_a_perfect_network_pays_one_planned_repair_a_life():
     assert perfect.cost_per_year == pytest.approx(2e6 / perfect.mean_life_years, rel=2e-3)
 
 
+def test_a_network_that_reads_short_earns_nothing_by_it_and_is_heeded_sooner(usual):
+    short = plan(20.0, bias_cm=-30.0)
+    assert short.cost_per_year == pytest.approx(usual.cost_per_year)
+    assert short.repair_reading_cm == pytest.approx(usual.repair_gap_cm - 30)
+    reading = [seen(usual.repair_gap_cm - 20)]
+    assert [decide(reading, one, 381, None).action for one in (usual, short)] == ["keep", "repair"]
+
+
 def seen(network_cm, filter_cm=None, width_cm=5.0):
     def spread(cm):
         return None if cm is None else Spread(cm, cm - width_cm, cm, cm + width_cm)
@@ -72,20 +80,33 @@ def seen(network_cm, filter_cm=None, width_cm=5.0):
         ([seen(100)] * 4 + [seen(None)], "keep", "short of"),
         ([seen(100), seen(350)], "repair", "has reached"),
         ([seen(300, width_cm=90)], "inspect", "reaches the critical"),
-        ([seen(100)] * 9 + [seen(None)] * 3, "inspect", "no answer"),
-        ([seen(100, 100)] * 9 + [seen(100, 200)] * 3, "inspect", "disagree"),
     ],
 )
-def test_the_decision_heeds_its_doubts(usual, observations, action, reason):
+def test_the_decision_follows_the_latest_answer(usual, observations, action, reason):
     decision = decide(observations, usual, 381, None)
     assert (decision.action, decision.expected_cost) == (action, 2.0)
+    assert reason in decision.reason
+
+
+@pytest.mark.parametrize(
+    ("observations", "reason"),
+    [
+        ([seen(100)] * 9 + [seen(None)] * 3, "no answer"),
+        ([seen(None)], "no answer"),
+        ([seen(100, 100)] * 9 + [seen(370, 200)] * 3, "disagree"),
+        ([replace(seen(100), misfit=1.3)] * 5, "farther from the runs"),
+    ],
+)
+def test_answers_in_doubt_call_for_an_inspection_and_give_no_figure(usual, observations, reason):
+    decision = decide(observations, usual, 381, None)
+    assert (decision.action, decision.exceedance, decision.expected_cost) == ("inspect", None, None)
     assert reason in decision.reason
 
 
 def test_agreement_on_a_model_that_does_not_fit_is_no_reason_to_keep(usual):
     history = FilterHistory(np.zeros(1), np.full((1, 4), 100.0), 12.0, mismatch=True)
     assert decide([seen(100, 100)], usual, 381, history).action == "inspect"
-    assert decide([seen(None)], usual, 381, history) is None
+    assert decide([], usual, 381, history) is None
     assert (history.at(60_000).p50, history.at(DAY_MS)) == (100, None)
 
 

@@ -5,9 +5,11 @@ import pytest
 from scipy.stats import multivariate_normal, norm
 
 from schemas.errors import InputError
+from twin.studies.network.comparison import observations_of
 from twin.studies.network.doubts import doubts_of_runs
 from twin.studies.network.examples import split
 from twin.studies.network.maintenance import exceedance
+from twin.studies.network.observing import Sighting
 from twin.studies.network.scoring import assess
 
 
@@ -96,6 +98,18 @@ def test_what_cannot_be_read_gets_no_answer(toy, network):
     for verdict, own in readings.items():
         opinions = [network.read(reading, rng) for reading in own]
         assert [(one.verdict, one.gap) for one in opinions] == [(verdict, None)] * len(own)
+
+
+def test_a_reading_that_passes_among_strange_ones_is_not_answered(toy, network):
+    rng = np.random.default_rng(8)
+    signs = [1, -1, 1, -1, -1, 1, 1, 1, 1]
+    sightings = [
+        Sighting(day, sign * rng.normal(toy.strain_ue(200.0, 9.0), 5), 5.0)
+        for day, sign in enumerate(signs)
+    ]
+    seen = observations_of(network, sightings, None, [], 381, rng)
+    answered = [day for day, one in enumerate(seen) if one.network_gap_cm]
+    assert answered == [0, 2, 7, 8]
 
 
 def test_the_mixture_is_conditioned_as_its_covariances_say(toy, network):
