@@ -28,6 +28,7 @@ class Confounded(Struct):
     """Two parameters of which the gauges see only a combination."""
 
     parameters: tuple[str, str]
+    # Of their ranks, with all other parameters held fixed.
     correlation: float
 
 
@@ -55,6 +56,9 @@ class DamageStudy(Struct):
     gauges: int
     # Each with the reason.
     excluded_gauges: dict[str, str]
+    # RMS error of the table or the Kriging that stands in for the model.
+    stand_in_error_ue: float
+    tip_error_cm: float
     particles: int
     seed: int
     # The fit to go by, and its gap.

@@ -50,7 +50,7 @@ def simulated_case(request: Request, model: LeafModel, stage: Stage) -> Case:
     request.narrowed(model.parameters)
     progress, rng = stage("Simulating"), np.random.default_rng(request.seed)
     damage = np.array(list(truth.values()))
-    leaf = corroded(model.design, damage[4:], DATA_REFINEMENT)
+    leaf = corroded(model.design, damage[4:], DATA_REFINEMENT * model.refinement)
     strains = simulate(leaf, damage, draw_loading(request.lockages, not request.unzeroed, rng), rng)
     progress(1.0)
     return Case(model, _REFERENCE, strains, truth=truth | {NOISE: NOISE_UE})

@@ -7,11 +7,12 @@ import numpy as np
 
 from schemas.errors import InputError
 from schemas.messages import Spread
-from schemas.studies.damage import Contact, DamageStudy
+from schemas.studies.damage import Contact, DamageStudy, Fit
 from services.files.block import Warn
 from services.studies.damage.cases import Case, Stage, gate_case, simulated_case
 from services.studies.damage.request import Request, check_name
 from services.studies.workers import process_map, usable_cores
+from twin.studies.damage.data import Model
 from twin.studies.damage.fitting import Posterior, Problem, faulty_gauges, fit, fit_sound_gauges
 from twin.studies.damage.leaf import LeafModel
 from twin.studies.damage.prior import GAP
@@ -22,7 +23,7 @@ from twin.times import from_ms
 _USUAL_PROCESSES = 6
 _FEWEST_GAUGES, _FEW_GAUGES = 3, 8
 # Of the typical strain.
-_GREATEST_MISS = 0.15
+_GREATEST_MISS, _GREATEST_STAND_IN_ERROR = 0.15, 0.1
 # A posterior is pressed against an end of its prior if half of it lies within this share of that.
 _AT_THE_END = 0.015
 
@@ -51,7 +52,8 @@ def study(request: Request, case: Case, stage: Stage) -> tuple[DamageStudy, list
 
     with process_map(request.processes or min(usable_cores(), _USUAL_PROCESSES)) as map_:
         emulator = model.under(strains.loading, map_, stage("Tabulating the model"))
-        problem, posteriors = Problem(emulator, damage, model.depth, strains), list[Posterior]()
+        problem = Problem(emulator, damage, model.depth, strains, request.tip_error_cm)
+        posteriors: list[Posterior] = []
         for contact in contacts:
             how = contact, request.particles, rng(contact), map_, stage(f"Fitting: {contact}")
             # A pinned fit would blame the gauges that see the gap close.
@@ -74,14 +76,38 @@ def study(request: Request, case: Case, stage: Stage) -> tuple[DamageStudy, list
         end=from_ms(case.times_ms[-1]) if case.times_ms else None,
         gauges=len(gauges) - len(unread),
         excluded_gauges={name: reasons.get(name, "disagrees") for name in unread},
+        stand_in_error_ue=_stand_in_error_ue(problem),
+        tip_error_cm=request.tip_error_cm,
         particles=request.particles,
         seed=request.seed,
         answer=contacts[0],
         gap_cm=Spread(gap.mean, gap.p05, gap.p50, gap.p95),
         fits=fits,
-        doubts=[*case.doubts, *_doubts(problem, posteriors[0])],
+        doubts=[*case.doubts, *_doubts(problem, posteriors[0]), *_doubts_of_contact(model, fits)],
     )
     return result, posteriors
+
+
+def _stand_in_error_ue(problem: Problem) -> float:
+    variances_ue2 = np.diag(problem.emulator.error_covariance)[problem.strains.is_read]
+    return float(np.sqrt(variances_ue2.mean()))
+
+
+def _doubts_of_contact(model: Model, fits: dict[Contact, Fit]) -> Iterator[str]:
+    if "discrepancy" not in fits:
+        return
+    if (shortest_cm := model.parameters[0].low) > 0:
+        yield (
+            f"The discrepancy needs the strains of every shorter gap, and the runs start at "
+            f"{shortest_cm:.0f} cm. Add runs from no gap up."
+        )
+    if "depth" in fits and fits["depth"].log_evidence < fits["discrepancy"].log_evidence:
+        one, other = fits["depth"].parameters[GAP], fits["discrepancy"].parameters[GAP]
+        if one.p95 < other.p05 or other.p95 < one.p05:
+            yield (
+                f"The discrepancy explains the readings better than any depth, with a gap of "
+                f"{other.p50:.0f} cm. Check the model's contact and the range of the depth."
+            )
 
 
 def _doubts(problem: Problem, answer: Posterior) -> Iterator[str]:
@@ -93,6 +119,11 @@ def _doubts(problem: Problem, answer: Posterior) -> Iterator[str]:
         yield (
             f"No damage explains the readings: the gauges miss by {miss_ue:.0f} µε RMS, where they "
             f"read {strains.typical_ue:.0f}. Check the model, the columns, the units and `zeroed`."
+        )
+    if (error_ue := _stand_in_error_ue(problem)) > _GREATEST_STAND_IN_ERROR * strains.typical_ue:
+        yield (
+            f"The runs give the strains only to {error_ue:.0f} µε RMS under these loads. Add runs "
+            "that vary all inputs together, and name every input with --input."
         )
     if strains.is_read.sum() < _FEW_GAUGES:
         yield f"With {strains.is_read.sum()} gauges, a faulty one cannot be told from damage."

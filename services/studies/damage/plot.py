@@ -25,7 +25,7 @@ def draw(study: DamageStudy, posteriors: Sequence[Posterior], path: Path) -> Non
     rows = -(-len(others) // _COLUMNS)
     figure = Figure(figsize=(11, 3.8 + 1.8 * rows), layout="constrained")
     figure.suptitle(subject(study), fontweight="bold", parse_math=False)
-    top, bottom = figure.subfigures(2, height_ratios=(3.4, 1.8 * rows + 0.3))
+    (top,), (bottom,) = figure.subfigures(2, squeeze=False, height_ratios=(3.4, 1.8 * rows + 0.3))
     gap_axes, pair_axes = top.subplots(1, 2, width_ratios=(2, 1))
     _draw_gaps(gap_axes, study, posteriors)
     _draw_pair(pair_axes, answer, fit, [one.name for one in varied])
@@ -59,10 +59,13 @@ def _draw_gaps(axes: Axes, study: DamageStudy, posteriors: Sequence[Posterior]) 
 def _draw_pair(axes: Axes, answer: Posterior, fit: Fit, varied: list[str]) -> None:
     pair = fit.confounded[0].parameters if fit.confounded else (varied[0], varied[:2][-1])
     colour = _COLOURS[answer.contact]
-    axes.scatter(*map(answer.of, pair), s=6, color=colour, alpha=0.4, lw=0, rasterized=True)
+    axes.scatter(
+        answer.of(pair[0]), answer.of(pair[1]), s=6, color=colour, alpha=0.4, lw=0, rasterized=True
+    )
     across, up = (fit.parameters[name].truth for name in pair)
     if across is not None and up is not None:
         axes.plot(across, up, "+", color=_TRUTH, ms=12, mew=2)
+    axes.locator_params(nbins=5)
     axes.set_xlabel(pair[0], parse_math=False)
     axes.set_ylabel(pair[1], parse_math=False)
     axes.set_title("The most confounded pair" if fit.confounded else "No pair is confounded")

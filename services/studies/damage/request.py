@@ -10,6 +10,7 @@ from typing import get_args
 from schemas.errors import InputError
 from schemas.studies.damage import Contact
 from services.settings.convert import suggestion
+from twin.studies.damage.fitting import TIP_ERROR_CM
 from twin.studies.damage.prior import Parameter
 from twin.times import DAY_MS, to_ms
 
@@ -30,6 +31,7 @@ class Request:
     contacts: list[str] = field(default_factory=list)
     priors: list[str] = field(default_factory=list)
     without: list[str] = field(default_factory=list)
+    tip_error_cm: float = TIP_ERROR_CM
     lockages: int = 4
     particles: int = 600
     processes: int | None = None
@@ -52,10 +54,13 @@ class Request:
         if (self.runs is None) != (not self.inputs):
             raise InputError(
                 "--runs and --input go together: name each column of the table that is a further "
-                "input. For runs of gap and loads alone, use the gate's surrogate."
+                "input. For runs of gap and loads alone, make the gate's surrogate with "
+                "`gatetwin surrogate train`."
             )
         if not 0 <= self.days <= 3650:
             raise InputError(f"--days {self.days:g}: give a number from 0 to 3650.")
+        if not 0 <= self.tip_error_cm <= 100:
+            raise InputError(f"--tip-error-cm {self.tip_error_cm:g}: give a number from 0 to 100.")
         for contact in self.contacts:
             check_name("--contact", contact, get_args(Contact))
 
@@ -68,7 +73,7 @@ class Request:
         except ValueError:
             raise InputError(f"--until {self.until} is no date. Write it as 2026-03-01.") from None
 
-    def contacts_for(self, depth: str | None) -> list[Contact]:
+    def contacts_for(self, depth: Parameter | None) -> list[Contact]:
         """The one to go by comes first."""
         if depth is None and "depth" in self.contacts:
             raise InputError(

@@ -2,7 +2,7 @@
 
 import math
 
-from schemas.studies.damage import DamageStudy, Estimate, Fit
+from schemas.studies.damage import Confounded, DamageStudy, Estimate, Fit
 from services.cli.console import stdout
 from services.inspections.display import print_table
 from twin.studies.damage.prior import GAP
@@ -47,14 +47,20 @@ def print_study(study: DamageStudy) -> None:
 
 
 def _what_is_not_told(fit: Fit) -> list[str]:
-    sentences = [
-        f"The gauges cannot tell {' from '.join(pair.parameters)} "
-        f"(correlation {pair.correlation:+.2f})."
-        for pair in fit.confounded
-    ] or ["No two parameters are confounded."]
+    sentences = [_of_pair(fit, pair) for pair in fit.confounded]
+    sentences = sentences or ["No two parameters are confounded."]
     if unseen := [name for name, one in fit.parameters.items() if one.verdict == "unseen"]:
         sentences.append(f"The gauges do not see {', '.join(unseen)}: the figures are the prior's.")
     return sentences
+
+
+def _of_pair(fit: Fit, pair: Confounded) -> str:
+    one, other = pair.parameters
+    if all(fit.parameters[name].verdict == "resolved" for name in pair.parameters):
+        claim = f"Within their intervals, {one} and {other} stand in for each other"
+    else:
+        claim = f"The gauges cannot tell {one} from {other}"
+    return f"{claim} (correlation {pair.correlation:+.2f})."
 
 
 def _print_comparison(study: DamageStudy) -> None:

@@ -77,7 +77,7 @@ class Model(Protocol):
     # The gap first, each with the range for which the model holds.
     parameters: tuple[Parameter, ...]
     # The parameter that is the gap's depth, if there is one.
-    depth: str | None
+    depth: Parameter | None
     # (runs, 4): loads for which the model is known to hold.
     loads: Floats
 

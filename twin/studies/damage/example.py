@@ -19,7 +19,7 @@ _READINGS_A_PLATEAU = 8
 def draw_loading(lockages: int, zeroed: bool, rng: np.random.Generator) -> Loading:
     """Lockages at full head, at the reference site's lower gate."""
     ranges = np.array([POOL_M, TAILWATER_M, AIR_OVER_WATER_C, WATER_C])
-    loaded = rng.uniform(*ranges.T, size=(lockages, 4))
+    loaded = rng.uniform(ranges[:, 0], ranges[:, 1], size=(lockages, 4))
     loaded[:, 2] += loaded[:, 3]
     return Loading(loaded, None if zeroed else loaded[:, [1, 1, 2, 3]])
 

@@ -15,15 +15,19 @@ from twin.studies.damage.sampler import Map, Progress, Sample, sample
 _FAULTY_DEVIATIONS, _FAULTY_SHARE = 5.0, 0.1
 MOST_FAULTY_SHARE = 0.2
 _MAD_TO_DEVIATION = 1.4826
+# A softer wall or a finer mesh changes the strains just as a longer gap does, so no residual shows
+# it. On the reference leaf, a wall 20% softer or a mesh twice as fine is worth about this much.
+TIP_ERROR_CM = 2.5
 
 
 @dataclass(frozen=True)
 class Problem:
     emulator: Emulator
-    # The emulator's parameters, with their priors, and the one that is the gap's depth.
+    # The emulator's parameters with their priors, and the gap's depth with its whole range.
     damage: tuple[Parameter, ...]
-    depth: str | None
+    depth: Parameter | None
     strains: Strains
+    tip_error_cm: float = TIP_ERROR_CM
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,8 @@ class Posterior:
     contact: Contact
     parameters: tuple[Parameter, ...]
     sample: Sample
+    # The sample's, with the error of the tip added to the gap.
+    shares: Floats
     # At the likeliest particle and the greatest load: what each gauge reads beyond the model, and
     # the deviation expected of that. NaN for a gauge without a strain.
     misses_ue: Floats
@@ -39,7 +45,7 @@ class Posterior:
     @property
     def values(self) -> Floats:
         """(particles, parameters)."""
-        return values_at(self.parameters, self.sample.shares)
+        return values_at(self.parameters, self.shares)
 
     def of(self, name: str) -> Floats:
         return self.values[:, [one.name for one in self.parameters].index(name)]
@@ -54,11 +60,9 @@ def fit(
     progress: Progress = lambda share: None,
 ) -> Posterior:
     """`pinned` is the chapter's fit: the gap stays open, and every error is independent noise."""
-    strains = problem.strains
-    damage = [
-        one.known(one.high) if one.name == problem.depth and contact != "depth" else one
-        for one in problem.damage
-    ]
+    strains, damage, depth = problem.strains, problem.damage, problem.depth
+    if depth is not None and contact != "depth":
+        damage = tuple(one.known(depth.high) if one.name == depth.name else one for one in damage)
     errors = [Parameter(NOISE, strains.noise_ue / 10, max(100.0, 10 * strains.noise_ue), "log")]
     if contact == "pinned":
         strains = replace(strains, gain_error=0.0, level_error_m=0.0, scatter_freedom=0)
@@ -71,7 +75,11 @@ def fit(
     dimensions = sum(not one.is_known for one in parameters)
     drawn = sample(likelihood, dimensions, particles, rng, map_, progress)
     likeliest = values_at(parameters, drawn.shares[[np.argmax(drawn.log_likelihoods)]])[0]
-    return Posterior(contact, parameters, drawn, *likelihood.gauge_misses(likeliest))
+    shares, gap = drawn.shares.copy(), damage[0]
+    if contact != "pinned" and not gap.is_known:
+        moved = rng.normal(shares[:, 0], problem.tip_error_cm / (gap.high - gap.low))
+        shares[:, 0] = 1 - np.abs(1 - moved % 2)  # reflected at both ends of the prior
+    return Posterior(contact, parameters, drawn, shares, *likelihood.gauge_misses(likeliest))
 
 
 def fit_sound_gauges(

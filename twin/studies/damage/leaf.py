@@ -39,16 +39,16 @@ _CHECKS_A_LEAF = 48
 
 
 class LeafModel:
-    def __init__(self, design: LeafDesign | None = None) -> None:
-        self.design = design or LeafDesign()
+    def __init__(self, refinement: float = 1.0) -> None:
+        self.design, self.refinement = LeafDesign(), refinement
         self.gauges = tuple(gauge.name for gauge in standard_gauges(self.design))
         self.parameters: tuple[Parameter, ...] = PARAMETERS
-        self.depth: str | None = PARAMETERS[1].name
+        self.depth: Parameter | None = PARAMETERS[1]
         self.loads = _usual_loads()
 
     def solve(self, values: Floats, loading: Loading) -> Floats:
         """(points, lockages, gauges) from the finite elements, for points of the same losses."""
-        leaf = corroded(self.design, values[0, 4:])
+        leaf = corroded(self.design, values[0, 4:], self.refinement)
         rows_ue = [
             leaf.strain_ue(gap_cm, loading.rows, depth_mm, (positive_kn, negative_kn))
             for gap_cm, depth_mm, positive_kn, negative_kn in values[:, :4].tolist()
@@ -60,7 +60,7 @@ class LeafModel:
             _check_points(losses_mm, seed) for seed, losses_mm in enumerate(_CHECKED_LOSSES_MM)
         ]
         parts = []
-        for part in map_(partial(_tabulate, self.design, loading), _LOSSES_MM):
+        for part in map_(partial(_tabulate, self, loading), _LOSSES_MM):
             parts.append(part)
             progress(len(parts) / (len(_LOSSES_MM) + 1))
         sound_ue, added_ue = zip(*parts, strict=True)
@@ -121,9 +121,9 @@ def _quadratic(losses_mm: Floats) -> Floats:
     )
 
 
-def _tabulate(design: LeafDesign, loading: Loading, losses_mm: Floats) -> tuple[Floats, Floats]:
+def _tabulate(model: LeafModel, loading: Loading, losses_mm: Floats) -> tuple[Floats, Floats]:
     """One leaf's part of the table. Only the middle leaf varies the prestress under a gap."""
-    leaf, rows = corroded(design, losses_mm), loading.rows
+    leaf, rows = corroded(model.design, losses_mm, model.refinement), loading.rows
 
     def sound_ue(prestress_kn: tuple[float, float]) -> Floats:
         return leaf.strain_ue(0, rows, prestress_kn=prestress_kn)

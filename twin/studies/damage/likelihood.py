@@ -11,6 +11,7 @@ damage are Gaussian and are integrated out, by the Woodbury identity.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import logsumexp
 
 from twin.arrays import Floats
 from twin.studies.damage.closure import STRETCHES, close
@@ -59,14 +60,15 @@ class Likelihood:
             patterns.append(np.diag(errors)[:, :, None] * read_ue)
         self._patterns_ue = np.concatenate(patterns)
         self._gap_effect = self._tabulate_gap() if CLOSED_SHARE in self._column else None
+        # The scatter only sharpens the prior of the noise, and so must not count in the evidence.
+        noises_ue = parameters[self._column[NOISE]].at(np.linspace(0, 1, 2000))
+        self._mean_log_scatter = logsumexp(self._log_scatter(noises_ue)) - np.log(len(noises_ue))
 
     def __call__(self, shares: Floats) -> Floats:
         values = values_at(self.parameters, shares)
         parts = np.array_split(values, min(len(values), self._pieces(len(values))))
         logs = np.concatenate([self._log_density(self.terms(part)) for part in parts])
-        noise_ue, strains = values[:, self._column[NOISE]], self._strains
-        scatter = np.log(noise_ue / strains.noise_ue) + (strains.scatter_ue / noise_ue) ** 2 / 2
-        return logs - strains.scatter_freedom * scatter
+        return logs + self._log_scatter(values[:, self._column[NOISE]]) - self._mean_log_scatter
 
     def terms(self, values: Floats) -> Terms:
         noise = self._column[NOISE]
@@ -99,6 +101,12 @@ class Likelihood:
         precision = self.load_shares**2 @ (self.present / terms.fresh_ue2[0])
         misses_ue = np.where(self._strains.is_read, self._at_greatest_load(left_ue), np.nan)
         return misses_ue, np.sqrt(lasting_ue2 + 1 / (precision + 1e-12))
+
+    def _log_scatter(self, noise_ue: Floats) -> Floats:
+        strains = self._strains
+        return -strains.scatter_freedom * (
+            np.log(noise_ue) + (strains.scatter_ue / noise_ue) ** 2 / 2
+        )
 
     def _pieces(self, points: int) -> int:
         """Work in pieces that fit the processor's cache."""

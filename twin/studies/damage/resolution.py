@@ -12,13 +12,13 @@ from twin.studies.damage.prior import CLOSED_SHARE
 
 # The share of the prior that the 90% interval spans, over the 90% that it spanned at first.
 _RESOLVED_BELOW, _UNSEEN_ABOVE = 0.25, 0.8
-_CONFOUNDED_ABOVE = 0.6
+_CONFOUNDED_ABOVE = 0.5
 
 
 def describe(posterior: Posterior, truth: Mapping[str, float]) -> Fit:
     drawn = posterior.sample
     varied = [one.name for one in posterior.parameters if not one.is_known]
-    low, high = np.quantile(drawn.shares, [0.05, 0.95], axis=0)
+    low, high = np.quantile(posterior.shares, [0.05, 0.95], axis=0)
     widths = dict(zip(varied, ((high - low) / 0.9).tolist(), strict=True))
     estimates = {}
     for one, values in zip(posterior.parameters, posterior.values.T, strict=True):
@@ -55,8 +55,13 @@ def _verdict(share_of_prior: float | None) -> Verdict:
 
 
 def _confounded(posterior: Posterior, names: list[str]) -> list[Confounded]:
-    """By the correlation of ranks, which also finds a ridge that bends."""
-    correlations = np.corrcoef(rankdata(posterior.sample.shares, axis=0).T)
+    """By the partial correlation of ranks: of each pair, with all others held fixed.
+
+    Ranks also find a ridge that bends. Holding the others finds three that are seen only as a sum.
+    """
+    plain = np.atleast_2d(np.corrcoef(rankdata(posterior.sample.shares, axis=0).T))
+    precision = np.linalg.inv(np.nan_to_num(plain) + 1e-9 * np.eye(len(names)))
+    correlations = -precision / np.sqrt(np.outer(np.diag(precision), np.diag(precision)))
     pairs = [
         Confounded((names[one], names[other]), float(correlations[one, other]))
         for one, other in combinations(range(len(names)), 2)

@@ -8,9 +8,11 @@ where each M is a Matérn correlation, with a length for every input. So a prest
 of its own, a loss of thickness can scale that of the water, and a depth can alter the gap's.
 """
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
@@ -19,7 +21,7 @@ from scipy.stats import qmc
 from schemas.errors import InputError
 from twin.arrays import Floats
 from twin.studies.damage.data import Loading
-from twin.studies.damage.prior import Parameter, values_at
+from twin.studies.damage.prior import CLOSED_SHARE, MISFIT, NOISE, Parameter, values_at
 from twin.studies.damage.sampler import Map, Progress
 from twin.studies.damage.surrogate import gap_parameter
 from twin.surrogate.kernel import GAP, LENGTHS, TERMS, LoadTerms, Matern, Scaling
@@ -35,6 +37,8 @@ _EVALUATIONS = 80
 _FACTORS = 4
 _FURTHER = 5  # the first column of a point that is a further input
 _POINTS_FOR_THE_ERROR = 64
+# Not the depth of a pit, of a girder or of the water.
+_DEPTH = re.compile(r"(gap[ _]?)?depth[ _]*[(\[]?(mm|cm|m|in|inch|inches)?[)\]]?", re.IGNORECASE)
 
 
 class _Kernel:
@@ -87,7 +91,7 @@ def misfit(settings: Floats, points: Floats, scores: Floats) -> tuple[float, Flo
     by_loads = slope * damage
     squares = np.array([np.subtract.outer(one, one).ravel() ** 2 for one in points.T[_FURTHER:]])
     by_distance = [slope * loads[2] * alone.rate(), by_loads[1] * loads[3] * with_gap.rate()]
-    gradient = [
+    gradient: list[ArrayLike] = [
         [np.vdot(slope * (loads[1] + loads[3] * with_gap.value), gap.slope())],
         terms.length_gradient(np.tensordot(kernel.amplitudes.T, by_loads, 1)),
         kernel.amplitudes * (by_loads.reshape(_FACTORS, -1) @ terms.values.reshape(TERMS, -1).T),
@@ -132,6 +136,8 @@ def _parameter(name: str, values: Floats) -> Parameter:
 def _refuse_if_unusable(runs: Runs, names: tuple[str, ...], inputs: Floats) -> None:
     if len(names) > MOST_INPUTS:
         raise InputError(f"there are {len(names)} further inputs. Vary at most {MOST_INPUTS}.")
+    if taken := sorted({NOISE, MISFIT, CLOSED_SHARE}.intersection(names)):
+        raise InputError(f"the study has a parameter {taken[0]} of its own. Rename the column.")
     distinct = len(np.unique(np.column_stack([runs.gap_cm, runs.loads, inputs]), axis=0))
     if distinct < (least := LEAST_RUNS + _RUNS_AN_INPUT * len(names)):
         raise InputError(
@@ -155,7 +161,7 @@ class RunsModel:
             gap_parameter(float(runs.gap_cm.min()), float(runs.gap_cm.max())),
             *map(_parameter, names, inputs.T),
         )
-        self.depth = next((name for name in names if "depth" in name.lower()), None)
+        self.depth = next((one for one in self.parameters if _DEPTH.fullmatch(one.name)), None)
         self._scaling = Scaling.of(runs.gap_cm, runs.loads)
 
         # The same table gives the same model, whatever the study's seed.

@@ -23,7 +23,7 @@ class SurrogateModel:
         self._surrogate = surrogate
         self.gauges = surrogate.gauges
         self.parameters: tuple[Parameter, ...] = (gap_parameter(*surrogate.gap_range_cm),)
-        self.depth: str | None = None
+        self.depth: Parameter | None = None
         self.loads = surrogate.fit.loads
 
     def under(self, loading: Loading, map_: Map, progress: Progress) -> AlongGap:

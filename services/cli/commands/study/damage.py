@@ -58,6 +58,9 @@ def damage(
     without: Annotated[
         list[str] | None, typer.Option(metavar="GAUGE", help="Leave a gauge out. Repeats.")
     ] = None,
+    tip_error_cm: Annotated[
+        float, typer.Option(help="The standard error with which the model places the gap's tip.")
+    ] = 2.5,
     lockages: Annotated[int, typer.Option(min=1, max=24, help="The most to use.")] = 4,
     particles: Annotated[int, typer.Option(min=200, max=20_000, help="Of the sampler.")] = 600,
     processes: Annotated[
@@ -88,6 +91,7 @@ def damage(
         contacts=contact or [],
         priors=prior or [],
         without=without or [],
+        tip_error_cm=tip_error_cm,
         lockages=lockages,
         particles=particles,
         processes=processes,
