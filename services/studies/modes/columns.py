@@ -7,6 +7,7 @@ a row that cannot be read stays as a gap.
 import csv
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -103,12 +104,22 @@ def _read_text(path: Path, lines: list[str], warn: Warn) -> Columns:
     ]
     table = _Table(path, separator, decimal, [kind[0][0] for kind in kinds], Remarks(path, warn))
     first = table.first_row(lines)
+    if width == 1:
+        _keep_empty_lines(lines, first, table.remarks)
     values = table.values(lines, first)
     clocks, words = (set(table.columns_of(kind)) for kind in ("clock", "word"))
     for column in clocks:
         known = np.isfinite(values[:, column])
         values[known, column] = np.unwrap(values[known, column], period=_DAY_S)
     return Columns(table.names(lines[:first], rows[0]), values, clocks, words)
+
+
+def _keep_empty_lines(lines: list[str], first: int, remarks: Remarks) -> None:
+    """In one column an empty line is a missing sample, unless the file is double-spaced."""
+    empty = [at for at in range(first, len(lines)) if not lines[at].strip()]
+    for at in empty if len(empty) < _MOST_UNREADABLE * len(lines) else ():
+        lines[at] = "nan"
+        remarks.add("lines are empty", f"{remarks.path}, line {at + 1} is empty: kept as a gap.")
 
 
 def _turned(lines: list[str], separator: str, width: int) -> list[str]:
@@ -216,13 +227,15 @@ class _Table:
             lines = [line.replace(",", ".") for line in lines]
         if not any(map(str.strip, lines)):
             raise ValueError("blank")
+        converters: dict[int | str, Callable[[str], float]] = {}
+        converters.update(dict.fromkeys(self.columns_of("clock"), _seconds))
+        converters.update(dict.fromkeys(self.columns_of("word"), lambda cell: np.nan))
         values = np.loadtxt(
             lines,
             delimiter=self.separator.strip(" ") or None,
             comments=None,
             quotechar='"',
-            converters=dict.fromkeys(self.columns_of("clock"), _seconds)
-            | dict.fromkeys(self.columns_of("word"), lambda cell: np.nan),
+            converters=converters,
             ndmin=2,
         )
         if values.shape[1] != len(self.kinds):

@@ -16,6 +16,7 @@ def draw(study: ModesStudy, diagram: Diagram, path: Path) -> None:
     figure = Figure(figsize=(11, 7.5), layout="constrained")
     spectrum, orders, damping = figure.subplots(3, sharex=True, height_ratios=(3, 4, 2))
     title = f"Stabilisation diagram of {Path(study.file).name}"
+    title += ", before the correction for Newmark's method" * study.newmark
     figure.suptitle(title, fontweight="bold", parse_math=False)
 
     modes_hz = [mode.recorded_hz for mode in study.modes]
@@ -33,9 +34,9 @@ def draw(study: ModesStudy, diagram: Diagram, path: Path) -> None:
         (diagram.stable & ~diagram.chosen, "Stable, but no mode", _REJECTED, 3),
         (diagram.chosen, "Mode", _MODE, 4),
     ):
-        hz, style = diagram.frequency_hz[kept & seen], {"color": colour, "ms": size, "mew": 0}
-        orders.plot(hz, diagram.order[kept & seen], "o", label=label, **style)
-        damping.plot(hz, 100 * np.maximum(diagram.damping[kept & seen], 1e-5), "o", **style)
+        poles_hz, style = diagram.frequency_hz[kept & seen], {"color": colour, "ms": size, "mew": 0}
+        orders.plot(poles_hz, diagram.order[kept & seen], "o", label=label, **style)
+        damping.plot(poles_hz, 100 * np.maximum(diagram.damping[kept & seen], 1e-5), "o", **style)
     orders.set(ylabel="Model order, in each octave", ylim=(0, None))
     damping.set(xlabel="Frequency (Hz)", ylabel="Damping (%)", yscale="log", ylim=(7e-4, 30))
 
@@ -44,7 +45,7 @@ def draw(study: ModesStudy, diagram: Diagram, path: Path) -> None:
         for hz in modes_hz:
             axes.axvline(hz, color=_MODE, lw=0.5, alpha=0.4, zorder=0)
         for at, hz in enumerate(study.tones_hz):
-            label = "Steady tone" if axes is orders and not at else None
+            label = "Steady tone" if axes is orders and not at else ""
             axes.axvline(hz, color=_TONE, lw=0.8, ls=":", zorder=0, label=label)
 
     labelled: list[float] = []

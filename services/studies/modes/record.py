@@ -21,6 +21,7 @@ from twin.studies.modes.identification import usable_channels
 # Times the range of all other samples.
 _FAR_OUT = 3
 _MOST_CLIPPED, _MOST_MISSING = 0.002, 0.1
+_COUNTS, _EMPTY = "it holds times or row numbers", "it is empty"
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,8 @@ def read_record(path: Path, rate_hz: float | None, wanted: Sequence[str], warn: 
     else:
         chosen = [at for at, cause in enumerate(causes) if not cause]
         for at, cause in enumerate(causes):
-            if cause and (columns.names[at] or cause != "it is empty"):
+            expected = cause == _EMPTY or (cause == _COUNTS and at in counters)
+            if cause and not expected:
                 warn(f"{path}: {labels[at]} is not taken as a channel, since {cause}.")
     channels, samples = [labels[at] for at in chosen], values[:, chosen]
     for name, channel in zip(channels, samples.T, strict=True):
@@ -83,13 +85,13 @@ def read_record(path: Path, rate_hz: float | None, wanted: Sequence[str], warn: 
 
 def _why_no_channel(columns: Columns, at: int, counts: bool) -> str:
     if at in columns.clocks or is_counter_name(columns.names[at]):
-        return "it holds times or row numbers"
+        return _COUNTS
     if at in columns.words:
         return "it holds no plain numbers"
     if counts:
         return "it runs one way, as times and row numbers do"
     # A named channel that is dead keeps its place in the shapes.
-    return "it is empty" if not columns.names[at] and np.isnan(columns.values[:, at]).all() else ""
+    return _EMPTY if not columns.names[at] and np.isnan(columns.values[:, at]).all() else ""
 
 
 def _find(path: Path, columns: Columns, name: str) -> int:
@@ -156,7 +158,8 @@ def _evenly_spaced(place: str, samples: Floats, timing: Timing, warn: Warn) -> F
         row = int(np.argmax(timing.lost))
         warn(f"{place} skips {lost:,} samples, most of them after sample {row:,}: kept as gaps.")
     # A pause far longer than the record need not be held at its full length.
-    gaps = np.minimum(timing.lost, max(len(samples) // max(np.count_nonzero(timing.lost), 1), 1))
+    pauses = int(np.count_nonzero(timing.lost))
+    gaps = np.minimum(timing.lost, len(samples) // max(pauses, 1))
     spaced = np.full((len(samples) + gaps.sum(), samples.shape[1]), np.nan)
     spaced[np.arange(len(samples)) + np.cumsum(gaps)] = samples
     return spaced

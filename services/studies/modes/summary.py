@@ -26,7 +26,7 @@ def print_study(study: ModesStudy) -> None:
         rest = " --json has all." * (count > _CHANNELS_SHOWN)
         console.print(f"Shapes are at {', '.join(study.channels[:_CHANNELS_SHOWN])}.{rest}")
     if any(mode.rough_damping for mode in study.modes):
-        console.print("~ The record is too short for this mode's decay: its damping is rough.")
+        console.print("~ Too slow a decay for this record: the damping is rough, or it is a tone.")
     if study.modes and study.newmark:
         recorded = ", ".join(f"{mode.recorded_hz:.5g}" for mode in study.modes)
         console.print(f"Corrected for Newmark's method. The record itself shows {recorded} Hz.")

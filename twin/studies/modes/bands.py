@@ -21,6 +21,7 @@ _REACH = 40
 _TAPS = np.sinc(np.arange(-_REACH, _REACH + 1) / 2) * np.kaiser(2 * _REACH + 1, 12.3) / 2
 # The share of a sample that may come from filled gaps.
 _MOST_FILLED = 0.02
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ def full_band(samples: Floats, rate_hz: float) -> tuple[Band, Floats]:
         values, centred = values / size - np.mean(values / size), when - when.mean()
         values -= centred * (centred @ values) / (centred @ centred)
         # The rounding errors of a straight line are not blown up into a signal.
-        spread = max(values.std(), 1e-12)
+        spread = max(values.std(), _ROUNDING)
+        values *= spread > _ROUNDING
         level[:, channel] = (values if known.all() else np.interp(time, when, values)) / spread
         scales[channel] = size * spread
 

@@ -14,7 +14,7 @@ from twin.studies.modes.poles import Column, Complexes, Poles, stable_columns
 from twin.studies.modes.spectrum import Spectrum
 from twin.studies.modes.subspace import band_poles
 
-# A record shows a decay time well only if it lasts several of them.
+# Under a random load, a record shows a decay time well only if it lasts several of them.
 _DECAY_TIMES = 10
 
 
@@ -111,7 +111,7 @@ def identify_modes(
                 column.damping if column.damping > 0 else least_seen,
                 shape / shape[np.argmax(np.abs(shape))] + 0.0,
                 column.stability,
-                column.damping < least_seen * (0 if record.starts_struck else _DECAY_TIMES),
+                column.damping < least_seen * (1 if record.starts_struck else _DECAY_TIMES),
             )
         )
     tones_hz = sorted(one.frequency_hz for one in tones if low_hz <= one.frequency_hz <= high_hz)
