@@ -71,6 +71,7 @@ def find_lockages(
     finder = _Finder(window, full_head_m, zeroed)
     rows = np.concatenate([readings.loads, readings.strain_ue], axis=1, dtype=np.float32)
     heads_m = readings.loads[:, 0] - readings.loads[:, 1]
+    heads_m[~np.isfinite(rows[:, 0] - rows[:, 1])] = np.nan
     times_ms, row, head_list_m = readings.time_ms.tolist(), 0, heads_m.tolist()
     for start, stop in _calm_stretches(readings.time_ms, heads_m / full_head_m):
         while row < start or (row < stop and not finder.is_resting):

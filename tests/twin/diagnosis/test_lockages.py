@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from schemas.state.diagnosis import Window
-from tests.twin.rig import START_MS, at_times, day, steady_gate
+from tests.twin.rig import START_MS, at_times, day, steady_gate, watch_changed
 from twin.diagnosis.lockages import Hindrance, Lockage, find_lockages
 from twin.simulation.faults import Fault
 from twin.simulation.schedule import Schedule
@@ -80,3 +80,17 @@ def test_a_gate_that_stands_loaded_closes_its_window_and_stays_small():
 def test_unusable_levels_are_reported(head_m, cause):
     found = find(at_times(START_MS + MINUTE_MS * np.arange(60), head_m))
     assert found[-1] == Hindrance(0, cause, lasting=True)
+
+
+@pytest.mark.parametrize("zeroed", [False, True])
+@pytest.mark.parametrize("levels", [[0], [1], [0, 1]])
+@pytest.mark.parametrize("absurd_m", [1e39, -1e300])
+def test_a_level_beyond_single_precision_is_a_missing_one(absurd_m, levels, zeroed):
+    def estimates(level_m):
+        def spoil(readings):
+            loaded = np.flatnonzero(heads_m(readings.loads) > FULL_HEAD_M / 2)
+            readings.loads[np.ix_(loaded[3:8], levels)] = level_m
+
+        return watch_changed(steady_gate(), 0.2, spoil, zeroed=zeroed).estimates
+
+    assert estimates(absurd_m) == estimates(np.nan) != []
