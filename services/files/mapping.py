@@ -77,7 +77,7 @@ def map_columns(
             sources.append(Source(quantity, found[0], name, unit, entry.zero))
         else:
             absent.append(quantity)
-    free = [name for column, name in enumerate(block.header.names) if column not in taken]
+    free = [name for at, name in enumerate(block.header.names) if name and at not in taken]
     if gauges and not any(source.quantity in gauges for source in sources):
         absent.sort(key=lambda quantity: kind_of(quantity) == "temperature")
         _refuse_without_gauges(block, absent, wanted, free)

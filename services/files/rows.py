@@ -91,7 +91,7 @@ class RowSplitter:
             block := self._as_block(text, ahead or read_columns(text, shape))
         ):
             blocks = [block]
-        elif not text.strip(self._blanks.encode()):
+        elif not text.replace(b'""', b"").strip(self._blanks.encode()):
             self.reached.line += count_lines(text)
             self._check_progress()
             blocks = []
@@ -171,7 +171,8 @@ class RowSplitter:
         at = 0
         while at < len(lines):
             number = self.reached.line + 1
-            if not lines[at].strip(self._blanks) and number - self._last_row <= MAX_BLANK_LINES:
+            blank = not lines[at].replace('""', "").strip(self._blanks)
+            if blank and number - self._last_row <= MAX_BLANK_LINES:
                 at, self.reached.line = at + 1, number
                 continue
             taken = 1 if number < self._layout.first_line else self._lines_of_row(lines, at)
@@ -212,13 +213,15 @@ class RowSplitter:
             self._skip(number, "a part of it ends in zero bytes")
         cells = split_line(line, self._layout.separator)
         if not any(cells) or _FENCE.fullmatch(line.strip()):
-            self._unusable -= len(line) <= 4 * len(cells)
             return
         check_width(f"{self._remarks.path}, line {number}", len(cells))
         reached = self.reached
         if cells[0].upper() in LOGGER_FORMATS:
             yield from self._flush()
             reached.expecting = "names"
+        elif reached.expecting == "names" and sum(map(bool, cells)) == 1:
+            # A title or a comment that was typed in below the logger's own first line.
+            return
         elif reached.expecting == "names" or reached.header is None or self._is_header(cells):
             yield from self._flush()
             names = tuple(" ".join(cell.split()) for cell in cells)

@@ -225,6 +225,8 @@ def stuck_logger():
 
 
 LARGE_CASES = [
+    ("gzip of empty quotes", lambda: bomb(TOP, b'""\n'), ("replay",), "2,000,000 lines"),
+    ("gzip of lone quotes", lambda: bomb(TOP, b'"\n'), ("replay",), "100,000 lines"),
     ("gzip of blank lines", lambda: bomb(TOP, b"\n"), ("replay",), "2,000,000 lines"),
     ("gzip of rows", lambda: bomb(TOP, ROW), LOGGERS, "200 times"),
     ("stuck logger, 440 MB in gzip", stuck_logger, ("describe",), None),

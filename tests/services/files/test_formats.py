@@ -34,6 +34,7 @@ def parquet(**options):
 
 SAME = {
     "TOA5": toa5(),
+    "TOA5 with remarks": toa5().replace("\r\n", "\r\n# Lower gate\r\nRewired,,,\r\n", 1),
     "TOACI1": '"TOACI1","Site","Gate"\n' + text(names=["TMSTAMP", *NAMES[1:]]),
     "tabs": text(separator="\t"),
     "bars": text(separator="|"),
@@ -53,6 +54,7 @@ SAME = {
     "title": "Lower gate, left leaf\nExported 2024-02-02\n\n" + text(),
     "separator hint": "sep=;\n" + text(separator=";"),
     "empty rows": text([part for row in rows() for part in (row, [""] * 8, [])]),
+    "quoted empty rows": text([part for row in rows() for part in (row, ['""'] * 8)]),
     "separator at the end": text().replace("\n", ",\n"),
     "repeated header": text(rows()[:9]) + text(rows()[9:]),
     "repeated TOA5 header": toa5(rows()[:9]) + toa5(rows()[9:]),
