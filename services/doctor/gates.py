@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from schemas.errors import InputError
@@ -24,6 +25,13 @@ def check_settings(config: Path, settings: Settings, mode: Mode) -> Iterator[Fin
         yield ok(f"{config} has {len(settings.gates):,} gate(s), and is checked for {_USE[mode]}.")
     else:
         yield fault(f"{config} has no gate. Add a table such as [gates.lower-left].")
+    # The twin gives the same day of grace, as the date has no time zone.
+    last = datetime.now(UTC).date() + timedelta(days=1)
+    if early := [gate for gate, own in settings.gates.items() if (own.installed or last) > last]:
+        yield fault(
+            f"For {some(early)}: `installed` lies in the future, and readings from before it are "
+            "set aside. Give the day on which the present quoin blocks were new."
+        )
 
 
 def check_surrogates(settings: Settings) -> Iterator[Finding]:
@@ -59,6 +67,7 @@ def check_files(settings: Settings, mode: Mode) -> Iterator[Finding]:
                 "`gatetwin ingest --follow`."
             )
         return
+    yield from _check_shared(settings, watching)
     for gate in watching:
         try:
             twin = load_twin(gate, settings.gates[gate])
@@ -67,6 +76,22 @@ def check_files(settings: Settings, mode: Mode) -> Iterator[Finding]:
             continue
         for pattern in twin.settings.files:
             yield from _check_pattern(twin, pattern)
+
+
+def _check_shared(settings: Settings, watching: list[str]) -> Iterator[Finding]:
+    """One logger may serve two gates, but then each has columns or a surrogate of its own."""
+    readers: dict[tuple[Path, str | None, str], list[str]] = defaultdict(list)
+    for gate in watching:
+        own = settings.gates[gate]
+        columns = repr(sorted(own.columns.items()))
+        for path in {one.resolve() for pattern in own.files for one in matching(pattern)}:
+            readers[path, own.surrogate, columns].append(gate)
+    shared = {tuple(gates): path for (path, _, _), gates in readers.items() if len(gates) > 1}
+    for gates, path in shared.items():
+        yield warning(
+            f"For {some(list(gates))}: each reads the same columns of {path}, and so shows the "
+            "same leaf. Give each gate its own `files` or `columns`."
+        )
 
 
 def _check_pattern(twin: Twin, pattern: str) -> Iterator[Finding]:

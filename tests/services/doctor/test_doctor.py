@@ -53,6 +53,7 @@ def test_a_sound_embedded_service_passes_without_a_word_of_the_fleets_servers(do
     ("settings", "check", "words"),
     [
         ("[server]\nport = 0\n", "settings", "no gate"),
+        (SOUND + "[gates.b]\ninstalled = 2109-03-01\n", "settings", "For b: `installed`"),
         (SOUND + '[gates.b]\nsurrogate = "none.npz"\n', "surrogate", "For b:"),
         (SOUND + '[gates.b]\nsurrogate = "worn.csv"\n', "surrogate", "surrogate train"),
         (SOUND.replace("*.csv", "*.dat"), "files", "no file matches"),
@@ -68,6 +69,17 @@ def test_a_sound_embedded_service_passes_without_a_word_of_the_fleets_servers(do
 def test_a_fault_is_found_where_it_is_and_nowhere_else(doctor, settings, check, words):
     status, faults = doctor(settings)
     assert (status, list(faults)) == (1, [check]) and words in faults[check]
+
+
+def test_two_gates_that_read_the_same_columns_of_a_file_get_a_warning(doctor):
+    def warned(settings):
+        assert doctor(settings) == (0, {})
+        return [one["message"] for one in doctor.report["findings"] if "same" in one["message"]]
+
+    both = SOUND + '[gates.b]\nfiles = "worn.csv"\n'
+    (message,) = warned(both)
+    assert "For worn, b:" in message and "worn.csv" in message
+    assert not warned(both + '[gates.b.columns]\nair_c = ""\n')
 
 
 def test_unreadable_settings_are_a_finding_too(doctor):
