@@ -226,4 +226,5 @@ def _folds(count: int) -> Iterator[Flags]:
 
 def _lowest(curve: Floats) -> int:
     """The place of the lowest cost; of equal ones the last, which repairs least."""
-    return len(curve) - 1 - int(np.argmin(curve[::-1]))
+    # A matrix product rounds equal columns differently.
+    return int(np.flatnonzero(curve <= curve.min() * (1 + 1e-9))[-1])
