@@ -4,18 +4,12 @@ from typing import Literal
 
 from msgspec import Struct
 
+from schemas.messages import Spread
+from schemas.studies.value import Amount
 
-class Amount(Struct):
-    """A Monte Carlo mean and its standard error."""
-
-    mean: float
-    error: float
-
-
-class Spread(Struct):
-    p05: float
-    p50: float
-    p95: float
+# Which modes come from simulated accelerations. `errors`: the example's, and the other lives take
+# its errors.
+Identify = Literal["none", "example", "errors", "all"]
 
 
 class State(Struct):
@@ -72,6 +66,8 @@ class Monitored(Struct):
     threshold: float | None
     cost: Amount
     voi: Amount
+    # What it saves over the row with the fewest sensors, life by life. None for that row.
+    gain: Amount | None
 
 
 class Decision(Struct):
@@ -93,7 +89,7 @@ class BridgeStudy(Struct):
     prediction_error: float
     lives: int
     update: str
-    identify: str
+    identify: Identify
     seed: int
     states: list[State]
     # For each place, that the damage exceeds 9 at year 50.

@@ -1,5 +1,6 @@
 """Reads a user's capacity curve R(D)."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,7 @@ def read_capacity(path: Path, warn: Warn) -> CapacityCurve:
             "capacity, which is 1.",
         )
     order = np.argsort(damage, kind="stable").tolist()
-    for before, row in zip(order, order[1:], strict=False):
+    for before, row in pairwise(order):
         if damage[row] == damage[before] and capacity[row] != capacity[before]:
             raise records.fault(row, "damage", "has another capacity already. Keep one row.")
         if capacity[row] > capacity[before]:

@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from schemas.studies.bridge import Example, Identification, Spread, Update
+from schemas.messages import Spread
+from schemas.studies.bridge import Example, Identification, Update
 from twin.arrays import Floats
 from twin.studies.bridge.deterioration import YEARS
 from twin.studies.bridge.lives import Chain
 from twin.studies.bridge.model import Damage
-from twin.studies.bridge.monitoring import MODES, ModalData
+from twin.studies.bridge.monitoring import ModalData
 from twin.studies.bridge.updating import METHODS, Posterior, samples_by_year
 
 # A and B at each place (sections 6.4.1 and 6.4.2).
@@ -24,7 +25,8 @@ def follow(
     identify: bool,
     rng: np.random.Generator,
     progress: Callable[[float], None],
-) -> Example:
+) -> tuple[Example, ModalData]:
+    """And the errors of its data, year by year."""
     rate, exponent = _TRUTH[damage]
     log_damage = chain.growth.log_damage(chain.growth.scores(np.array(rate), np.array(exponent)))
     if identify:
@@ -32,24 +34,23 @@ def follow(
     else:
         data = chain.monitoring.with_noise(log_damage[None], rng)
     posterior = chain.posterior(data)
+    errors = chain.monitoring.errors(log_damage[None], data).each(lambda values: values[0])
     example = Example(
         rate=rate,
         exponent=exponent,
         final_damage=np.exp(log_damage[-1]).tolist(),
-        identification=_identification(chain, log_damage, data) if identify else None,
+        identification=_identification(errors) if identify else None,
         updates=sorted(_updates(posterior, rng), key=lambda one: (one.place, one.year)),
         hazard=chain.beliefs(posterior, rng).hazard[0].tolist(),
     )
     progress(1)
-    return example
+    return example, errors
 
 
-def _identification(chain: Chain, log_damage: Floats, data: ModalData) -> Identification:
-    true_hz = chain.monitoring.bridge.modes(np.exp(log_damage), MODES)[0]
-    errors = np.exp(data.log_eigenvalues[0] / 2) / (2 * np.pi * true_hz) - 1
-    found = [mode[np.isfinite(mode)] for mode in errors.T]
+def _identification(errors: ModalData) -> Identification:
+    found = [mode[np.isfinite(mode)] for mode in np.expm1(errors.log_eigenvalues.T / 2)]
     return Identification(
-        records=len(errors),
+        records=len(errors.log_eigenvalues),
         found=[len(mode) for mode in found],
         frequency_error=[float(np.sqrt(np.mean(mode**2))) if len(mode) else None for mode in found],
     )
@@ -67,4 +68,4 @@ def _updates(posterior: Posterior, rng: np.random.Generator) -> Iterator[Update]
 
 
 def _spread(values: Floats) -> Spread:
-    return Spread(*np.quantile(values, [0.05, 0.5, 0.95]).tolist())
+    return Spread(float(values.mean()), *np.quantile(values, [0.05, 0.5, 0.95]).tolist())

@@ -1,22 +1,33 @@
 """Runs the bridge study: the model, the prior decisions, and each row of sensors in turn."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from schemas.errors import InputError
-from schemas.studies.bridge import Amount, BridgeStudy, Decision, Layout, Monitored, State
+from schemas.studies.bridge import BridgeStudy, Decision, Identify, Layout, Monitored, State
 from services.files.block import Warn
 from services.studies.bridge.example import follow
+from services.studies.value.job import amount_of
 from twin.arrays import Floats
-from twin.studies.bridge.deterioration import GROWTH, Capacity, CapacityCurve, Growth, ModelCapacity
+from twin.studies.bridge.deterioration import (
+    GROWTH,
+    YEARS,
+    Capacity,
+    CapacityCurve,
+    Growth,
+    ModelCapacity,
+)
 from twin.studies.bridge.lives import (
+    LIVES_AT_ONCE,
     Beliefs,
     Chain,
+    Measure,
     Sample,
     lives_to_monitor,
     monitor,
@@ -25,12 +36,13 @@ from twin.studies.bridge.lives import (
 from twin.studies.bridge.model import Bridge, Damage
 from twin.studies.bridge.monitoring import MODES, Monitoring
 from twin.studies.bridge.updating import Method
-from twin.studies.value.decision import Figure, Lives, with_monitoring, without_monitoring
+from twin.studies.value.decision import Prior, average, with_monitoring, without_monitoring
 from twin.studies.value.reliability import Costs
 
 Progress = Callable[[float], None]
 # Names a stage, and returns what takes its share done.
 Stage = Callable[[str], Progress]
+Map = Callable[..., Iterable[Any]]
 
 SENSORS = {"scour": [12], "corrosion": [12, 24]}
 # The paper's, and for corrosion one at which a repair is worth considering in this model.
@@ -53,7 +65,7 @@ class Question:
     prediction_error: float
     lives: int
     update: Method
-    identify: Literal["none", "example", "all"]
+    identify: Identify
     seed: int
 
     def __post_init__(self) -> None:
@@ -78,14 +90,14 @@ def run(
     curve: CapacityCurve | None,
     stage: Stage,
     warn: Warn,
-    map: Callable[..., Iterator[Any]] = map,
+    map: Map = map,
 ) -> tuple[BridgeStudy, Capacity]:
     growth, progress = GROWTH[question.damage], stage("Lives without monitoring")
     bridge = Bridge.under(question.damage)
     capacity = curve or ModelCapacity.of(bridge, growth.grid)
     rng = np.random.default_rng(question.seed)
     everyone = prior_sample(growth, capacity, rng)
-    final_damage = np.exp(growth.log_damage(everyone.scores)[:, -1])
+    final_damage = np.exp(growth.log_damage(everyone.scores, YEARS[-1:])[:, 0])
     if curve is not None:
         beyond = np.average(final_damage.max(axis=1) > curve.damage[-1], weights=everyone.weights)
         if beyond > _RARE:
@@ -94,45 +106,24 @@ def run(
                 f"of lives pass. They keep the capacity {curve.capacity[-1]:g}, so the risk may be "
                 "far too low. Add rows for more damage."
             )
-    costs = [question.costs(ratio) for ratio in question.cost_ratios]
-    priors = [
-        without_monitoring(Lives.of(everyone.interval, one, everyone.weights)) for one in costs
-    ]
-    decisions = [
-        Decision(
-            cost_ratio=ratio,
-            threshold=_finite(prior.policy.threshold),
-            repair_year=prior.repair_year,
-            cost=_amount(prior.policy.cost),
-            vppi=_amount(prior.perfect_value),
-            monitored=[],
-        )
-        for ratio, prior in zip(question.cost_ratios, priors, strict=True)
-    ]
-    progress(1)
+    priors = []
+    for ratio in question.cost_ratios:
+        priors.append(without_monitoring(everyone.costed(question.costs(ratio))))
+        progress(len(priors) / len(question.cost_ratios))
 
-    # Every row of sensors sees the same lives, and has its own noise whichever others are asked.
-    watched, layouts = lives_to_monitor(everyone, question.lives, rng), []
+    watched, layouts, hazards = lives_to_monitor(everyone, question.lives, rng), [], []
     for sensors in question.sensors:
         monitoring = Monitoring.of(bridge, growth.grid, sensors, question.prediction_error)
         chain = Chain(growth, capacity, monitoring, question.update)
-        one_rng, all_rng = np.random.default_rng([question.seed, sensors]).spawn(2)
-        progress = stage(f"One life, {sensors} sensors")
-        example = follow(question.damage, chain, question.identify != "none", one_rng, progress)
-        progress = stage(f"{question.lives:,} lives, {sensors} sensors")
-        beliefs = monitor(chain, watched.scores, question.identify == "all", all_rng, progress, map)
-        rmse, coverage = accuracy(growth, watched, beliefs)
-        if coverage < _LEAST_COVERAGE:
+        layout, hazard = _watch(question, chain, watched, stage, map)
+        layouts.append(layout)
+        hazards.append(hazard)
+        if layout.coverage < _LEAST_COVERAGE:
             warn(
                 f"with {sensors} sensors the 90% intervals hold the true damage only "
-                f"{coverage:.0%} of the time. Try more --lives or a larger --prediction-error."
+                f"{layout.coverage:.0%} of the time, so the belief is too sure. Identified modes "
+                "may be biased: allow for it with a larger --prediction-error, or try more --lives."
             )
-        layouts.append(Layout(sensors, monitoring.positions_m.tolist(), rmse, coverage, example))
-        for one, prior, decision in zip(costs, priors, decisions, strict=True):
-            lives = Lives.of(watched.interval, one, watched.weights)
-            found = with_monitoring(prior, lives, beliefs.hazard)
-            threshold, cost = _finite(found.policy.threshold), _amount(found.policy.cost)
-            decision.monitored.append(Monitored(sensors, threshold, cost, _amount(found.value)))
 
     severe = np.average((final_damage > _SEVERE_DAMAGE).mean(axis=1), weights=everyone.weights)
     study = BridgeStudy(
@@ -151,14 +142,67 @@ def run(
         ],
         severe_probability=float(severe),
         hazard=priors[0].hazard.tolist(),
-        no_repair_cost=_amount(priors[0].no_repair_cost),
-        decisions=decisions,
+        no_repair_cost=amount_of(priors[0].no_repair_cost),
+        decisions=[
+            _decision(question, ratio, prior, watched, hazards)
+            for ratio, prior in zip(question.cost_ratios, priors, strict=True)
+        ],
         layouts=layouts,
     )
     return study, capacity
 
 
-def accuracy(growth: Growth, lives: Sample, beliefs: Beliefs) -> tuple[float, float]:
+def _watch(
+    question: Question, chain: Chain, lives: Sample, stage: Stage, map: Map
+) -> tuple[Layout, Floats]:
+    """What one row of sensors learns, and the hazards (lives, years) that it leads to."""
+    monitoring, sensors = chain.monitoring, len(chain.monitoring.nodes)
+    # A row has the same noise whichever others are asked for.
+    one_rng, all_rng = np.random.default_rng([question.seed, sensors]).spawn(2)
+    progress = stage(f"One life, {sensors} sensors")
+    example, errors = follow(question.damage, chain, question.identify != "none", one_rng, progress)
+
+    measures: dict[Identify, Measure] = {
+        "errors": partial(monitoring.with_errors, errors),
+        "all": monitoring.identified,
+    }
+    measure = measures.get(question.identify, monitoring.with_noise)
+    progress = stage(f"{question.lives:,} lives, {sensors} sensors")
+    at_once = 1 if question.identify == "all" else LIVES_AT_ONCE
+    beliefs = monitor(chain, lives.scores, measure, all_rng, progress, map, at_once)
+    rmse, coverage = _accuracy(chain.growth, lives, beliefs)
+    return Layout(sensors, monitoring.positions_m.tolist(), rmse, coverage, example), beliefs.hazard
+
+
+def _decision(
+    question: Question, ratio: float, prior: Prior, watched: Sample, hazards: Sequence[Floats]
+) -> Decision:
+    lives = watched.costed(question.costs(ratio))
+    found = [with_monitoring(prior, lives, hazard) for hazard in hazards]
+    gains = [
+        None,
+        *(amount_of(average(found[0].paid - one.paid, lives.weights)) for one in found[1:]),
+    ]
+    return Decision(
+        cost_ratio=ratio,
+        threshold=_finite(prior.policy.threshold),
+        repair_year=prior.repair_year,
+        cost=amount_of(prior.policy.cost),
+        vppi=amount_of(prior.perfect_value),
+        monitored=[
+            Monitored(
+                sensors,
+                _finite(one.policy.threshold),
+                amount_of(one.policy.cost),
+                amount_of(one.value),
+                gain,
+            )
+            for sensors, one, gain in zip(question.sensors, found, gains, strict=True)
+        ],
+    )
+
+
+def _accuracy(growth: Growth, lives: Sample, beliefs: Beliefs) -> tuple[float, float]:
     """The RMS error of ln D a year ahead, and how often its 90% interval holds the truth."""
     truth = growth.log_damage(lives.scores)
     low, median, high = np.moveaxis(beliefs.log_damage, 2, 0)
@@ -170,10 +214,6 @@ def accuracy(growth: Growth, lives: Sample, beliefs: Beliefs) -> tuple[float, fl
 def _state(bridge: Bridge, capacity: Capacity, damage: Floats) -> State:
     left = capacity(np.log(np.maximum(damage, np.finfo(float).tiny)))
     return State(float(damage[0]), float(left), bridge.modes(damage, MODES)[0].tolist())
-
-
-def _amount(figure: Figure) -> Amount:
-    return Amount(figure.mean, figure.error)
 
 
 def _finite(threshold: float) -> float | None:

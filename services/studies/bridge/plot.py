@@ -64,6 +64,7 @@ def _draw_learning(axes: Axes, study: BridgeStudy) -> None:
                 markerfacecolor="white" if side else None,
                 label=f"{layout.sensors} sensors, {name}",
             )
+    axes.set_ylim(0, 1.25 * axes.get_ylim()[1])  # room for the legend
     axes.set_xticks(range(len(own)), [str(one.year) for one in own])
     axes.set(
         xlabel="Years of data",
@@ -83,6 +84,7 @@ def _draw_values(axes: Axes, study: BridgeStudy) -> None:
         at = places - 0.4 + width * (index + 0.5)
         axes.bar(at, means, width, yerr=errors, color=colour, label=label)
     axes.set_xticks(places, [f"{one.cost_ratio:g}" for one in study.decisions])
+    axes.yaxis.set_major_formatter("{x:,g}")
     axes.set(
         xlabel="Repair cost over failure cost",
         ylabel="Expected saving",

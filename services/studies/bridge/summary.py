@@ -3,17 +3,21 @@
 import math
 from collections.abc import Iterator
 
-from schemas.studies.bridge import Amount, BridgeStudy, Layout, Spread
+from schemas.messages import Spread
+from schemas.studies.bridge import BridgeStudy, Layout
+from schemas.studies.value import Amount
 from services.cli.console import stdout
 from services.inspections.display import print_table
 
 METHOD_NAMES = {"laplace": "Laplace", "mcmc": "MCMC"}
 
+_SOURCES = {"all": "identified from accelerations", "errors": "with identified errors"}
+
 
 def print_study(study: BridgeStudy) -> None:
     console = stdout()
     console.print(
-        f"A simulated two-span bridge under {study.damage}. A failure costs "
+        f"A simulated two-span bridge under {study.damage}.\nA failure costs "
         f"{study.failure_cost:,.12g}, discounted at {100 * study.discount_rate:g}% a year."
     )
     print_table(
@@ -48,10 +52,12 @@ def print_study(study: BridgeStudy) -> None:
             for one in study.decisions
         ),
     )
-    source = "identified from accelerations" if study.identify == "all" else "with noise"
+    source = _SOURCES.get(study.identify, "with noise")
+    compared = len(study.layouts) > 1
     print_table(
         f"With monitoring: {study.lives:,} lives, modes {source}, {METHOD_NAMES[study.update]}",
-        ["Cost ratio", "Sensors", "Threshold", "Cost", "VoI", "Of VPPI"],
+        ["Cost ratio", "Sensors", "Threshold", "Cost", "VoI", "Of VPPI"]
+        + [f"Gain over {study.layouts[0].sensors}"] * compared,
         (
             [
                 f"{one.cost_ratio:g}",
@@ -59,8 +65,9 @@ def print_study(study: BridgeStudy) -> None:
                 _threshold(own.threshold),
                 money(own.cost),
                 money(own.voi),
-                _share(own.voi, one.vppi),
+                _share(own.voi, one.vppi, 10.0**-places),
             ]
+            + ["" if own.gain is None else money(own.gain)] * compared
             for one in study.decisions
             for own in one.monitored
         ),
@@ -68,11 +75,12 @@ def print_study(study: BridgeStudy) -> None:
     for layout in study.layouts:
         console.print(
             f"{layout.sensors} sensors: next year's ln D has an RMSE of "
-            f"{layout.log_damage_rmse:.3f}, and {layout.coverage:.0%} lie in the 90% interval."
+            f"{layout.log_damage_rmse:.3f}; {layout.coverage:.0%} lie in the 90% interval."
         )
     console.print(
-        "VoI: what monitoring saves, before its own price. VPPI: what knowing the damage exactly "
-        "would save. ±: one standard error. Threshold: the yearly hazard that calls for repair."
+        "\nThreshold: the yearly hazard that calls for repair. ±: one standard error."
+        "\nVoI: what monitoring saves, before its own price."
+        "\nVPPI: what knowing the damage exactly would save."
     )
 
 
@@ -108,6 +116,7 @@ def _threshold(hazard: float | None) -> str:
     return "none" if hazard is None else f"{hazard:.1e}"
 
 
-def _share(voi: Amount, vppi: Amount) -> str:
-    """Only where Monte Carlo error leaves it a meaning."""
-    return f"{voi.mean / vppi.mean:z.0%}" if vppi.mean > 4 * max(voi.error, vppi.error) else "-"
+def _share(voi: Amount, vppi: Amount, least: float) -> str:
+    """Only where rounding and Monte Carlo error leave it a meaning."""
+    least = max(least, 4 * voi.error, 4 * vppi.error)
+    return f"{voi.mean / vppi.mean:z.0%}" if vppi.mean > least else "-"

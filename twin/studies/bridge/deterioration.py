@@ -66,7 +66,7 @@ class Growth:
 
 GROWTH: dict[Damage, Growth] = {
     "scour": Growth(7.955e-4, 0.5, 2.0, 0.15, Grid(-11.0, 0.125, 177, places=1)),
-    "corrosion": Growth(0.506, 0.4, 0.5, 0.15, Grid(-4.5, 0.375, 27, places=2)),
+    "corrosion": Growth(0.506, 0.4, 0.5, 0.15, Grid(-5.625, 0.375, 30, places=2)),
 }
 
 

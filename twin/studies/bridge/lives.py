@@ -1,6 +1,6 @@
 """Simulated lives of the bridge, with and without monitoring, for the decision analysis."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
@@ -16,15 +16,19 @@ from twin.studies.bridge.deterioration import (
 )
 from twin.studies.bridge.monitoring import ModalData, Monitoring
 from twin.studies.bridge.updating import Method, Posterior, normal_points, samples_by_year
-from twin.studies.value.reliability import accumulated_failure, hazard_rate
+from twin.studies.value.decision import Lives
+from twin.studies.value.reliability import Costs, accumulated_failure, hazard_rate
 
 _PRIOR_LIVES = 2**16
 # Scour's cost comes from one life in 200, so the prior is sampled this much wider, with weights.
 _WIDENING = 1.5
 _SAMPLES = 128
-_LIVES_AT_ONCE = 50
+LIVES_AT_ONCE = 50
 # Below this chance of having failed, having survived says nothing about the damage.
 _NEGLIGIBLE = 0.01
+
+# The data of each life and year, from its ln D (lives, years, places).
+Measure = Callable[[Floats, np.random.Generator], ModalData]
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,9 @@ class Sample:
     scores: Floats  # (lives, unknowns)
     interval: Floats  # (lives, years): the true probability of failure in each year
     weights: Floats  # (lives,), with a mean of 1
+
+    def costed(self, costs: Costs) -> Lives:
+        return Lives.of(self.interval, costs, self.weights)
 
 
 @dataclass(frozen=True)
@@ -96,18 +103,17 @@ class Chain:
 def monitor(
     chain: Chain,
     scores: Floats,
-    identify: bool,
+    measure: Measure,
     rng: np.random.Generator,
-    progress: Callable[[float], None],
-    map: Callable[..., Iterator[Beliefs]] = map,
+    progress: Callable[[float], None] = lambda share: None,
+    map: Callable[..., Iterable[Beliefs]] = map,
+    at_once: int = LIVES_AT_ONCE,
 ) -> Beliefs:
-    """With `identify` from accelerations, and otherwise from the model's modes with noise."""
-    size = 1 if identify else _LIVES_AT_ONCE
-    batches = [scores[start : start + size] for start in range(0, len(scores), size)]
+    """Follows each of the lives `scores` through its years of data."""
+    batches = [scores[start : start + at_once] for start in range(0, len(scores), at_once)]
+    tasks = zip(batches, rng.spawn(len(batches)), strict=True)
     done: list[Beliefs] = []
-    for beliefs in map(
-        partial(_batch, chain, identify), zip(batches, rng.spawn(len(batches)), strict=True)
-    ):
+    for beliefs in map(partial(_batch, chain, measure), tasks):
         done.append(beliefs)
         progress(len(done) / len(batches))
     return Beliefs(
@@ -116,8 +122,6 @@ def monitor(
     )
 
 
-def _batch(chain: Chain, identify: bool, task: tuple[Floats, np.random.Generator]) -> Beliefs:
+def _batch(chain: Chain, measure: Measure, task: tuple[Floats, np.random.Generator]) -> Beliefs:
     scores, rng = task
-    log_damage = chain.growth.log_damage(scores)
-    measure = chain.monitoring.identified if identify else chain.monitoring.with_noise
-    return chain.beliefs(chain.posterior(measure(log_damage, rng)), rng)
+    return chain.beliefs(chain.posterior(measure(chain.growth.log_damage(scores), rng)), rng)

@@ -2,7 +2,7 @@
 
 A year's data are six eigenvalues and, for corrosion, the curvatures of the six shapes, which show
 which span is the weaker. They come from simulated accelerations through stochastic subspace
-identification, or far more cheaply from the model's own values with noise.
+identification, or far more cheaply from the model's own values with errors added.
 """
 
 import math
@@ -34,6 +34,18 @@ class ModalData:
     log_eigenvalues: Floats  # (..., modes)
     curvatures: Floats | None  # (..., modes, sensors - 2), of any scale and sign
 
+    def each(self, function: Callable[[Floats], Floats]) -> "ModalData":
+        log_eigenvalues = function(self.log_eigenvalues)
+        if self.curvatures is None:
+            return ModalData(log_eigenvalues, None)
+        return ModalData(log_eigenvalues, function(self.curvatures))
+
+    def __add__(self, other: "ModalData") -> "ModalData":
+        log_eigenvalues = self.log_eigenvalues + other.log_eigenvalues
+        if self.curvatures is None or other.curvatures is None:
+            return ModalData(log_eigenvalues, None)
+        return ModalData(log_eigenvalues, self.curvatures + other.curvatures)
+
 
 @dataclass(frozen=True)
 class Monitoring:
@@ -63,19 +75,36 @@ class Monitoring:
 
     @property
     def positions_m(self) -> Floats:
-        return self.nodes * (LENGTH_M / COLUMNS)
+        return np.asarray(self.nodes * (LENGTH_M / COLUMNS), float)
+
+    def exact(self, log_damage: Floats) -> ModalData:
+        """The model's own values at each state of `log_damage` (..., places)."""
+
+        def read(table: Floats) -> Floats:
+            values = self.grid.splines(np.moveaxis(table, 0, -1)).all_at(log_damage)
+            return values.reshape(*log_damage.shape[:-1], *table.shape[1:])
+
+        return self._tabulated.each(read)
 
     def with_noise(self, log_damage: Floats, rng: np.random.Generator) -> ModalData:
-        """The stand-in for identification: the model's values, with the likelihood's errors."""
+        """A stand-in for identification: the model's values, with the likelihood's errors."""
+        exact = self.exact(log_damage)
+        return exact.each(lambda values: values + self.error * rng.standard_normal(values.shape))
 
-        def noisy(table: Floats) -> Floats:
-            exact = self.grid.splines(np.moveaxis(table, 0, -1)).all_at(log_damage)
-            exact = exact.reshape(*log_damage.shape[:-1], *table.shape[1:])
-            return exact + self.error * rng.standard_normal(exact.shape)
+    def with_errors(
+        self, errors: ModalData, log_damage: Floats, rng: np.random.Generator
+    ) -> ModalData:
+        """A closer stand-in: each state takes the errors and misses of one identified record."""
+        drawn = rng.integers(len(errors.log_eigenvalues), size=log_damage.shape[:-1])
+        return self.exact(log_damage) + errors.each(lambda values: values[drawn])
 
-        model = self._data(self.frequencies_hz, self.shapes)
-        curvatures = None if model.curvatures is None else noisy(model.curvatures)
-        return ModalData(noisy(model.log_eigenvalues), curvatures)
+    def errors(self, log_damage: Floats, data: ModalData) -> ModalData:
+        """How far identified `data` lie from the model's values at their true `log_damage`."""
+        exact = self.exact(log_damage)
+        if data.curvatures is not None and exact.curvatures is not None:
+            signs = np.sign((data.curvatures * exact.curvatures).sum(axis=-1, keepdims=True))
+            data = ModalData(data.log_eigenvalues, signs * data.curvatures)
+        return data + exact.each(np.negative)
 
     def accelerations(self, damage: Floats, rng: np.random.Generator) -> Floats:
         """(time, sensors), under a load that is white in time and along the deck.
@@ -135,7 +164,7 @@ class Monitoring:
         With the best factor between two vectors (eq. 5), the misfit of a curvature relative to its
         own norm is the tangent of the angle between them.
         """
-        model = self._data(self.frequencies_hz, self.shapes)
+        model = self._tabulated
         measured = data.log_eigenvalues.reshape(-1, MODES)
         misfit = np.zeros((len(measured), len(self.frequencies_hz)))
         for mode in range(MODES):
@@ -147,6 +176,10 @@ class Monitoring:
             part[np.isnan(measured[:, mode])] = 0
             misfit += part
         return self.grid.splines(-misfit / (2 * self.error**2))
+
+    @property
+    def _tabulated(self) -> ModalData:
+        return self._data(self.frequencies_hz, self.shapes)
 
     def _data(self, frequencies_hz: Floats, shapes: Floats) -> ModalData:
         log_eigenvalues = 2 * np.log(2 * np.pi * frequencies_hz)

@@ -159,6 +159,6 @@ def adaptive_mcmc(
             recent = walk(density, year, _STEPS_BETWEEN).reshape(len(lives), -1, unknowns)
             recent -= recent.mean(axis=1, keepdims=True)
             covariance = recent.swapaxes(1, 2) @ recent / recent.shape[1]
-            root = np.linalg.cholesky(covariance + 1e-8 * np.eye(unknowns))
+            root = np.asarray(np.linalg.cholesky(covariance + 1e-8 * np.eye(unknowns)), float)
         kept = walk(density, year, unknowns * count // chains)[:, :, unknowns - 1 :: unknowns]
         yield kept.reshape(len(lives), count, unknowns)

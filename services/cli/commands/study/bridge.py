@@ -48,10 +48,10 @@ def bridge(
         ),
     ] = None,
     identify: Annotated[
-        Literal["none", "example", "all"],
+        Literal["none", "example", "errors", "all"],
         _monitoring(
-            "The lives whose modes come from simulated accelerations, which is slow. The others "
-            "get the model's modes with noise."
+            "The lives whose modes come from simulated accelerations, at some 15 s a life. The "
+            "others get the model's modes with noise or, with errors, with the example's errors."
         ),
     ] = "example",
     prediction_error: Annotated[
