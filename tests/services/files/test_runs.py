@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from schemas.errors import InputError
-from services.files.runs import read_runs
+from services.files.runs import read_runs, read_runs_with_inputs
 
 NAMES = ["gap_cm", "upstream_m", "downstream_m", "air_c", "water_c", "web µ1", "S02"]
 VALUES = (np.random.default_rng(0).random((12, 7)) * [400, 18, 5, 30, 20, -900, 900]).round(2)
@@ -137,3 +137,28 @@ def test_the_shared_runs_match_a_plain_reading(shared_data):
     runs = read_runs(path, warn=pytest.fail)
     table = np.column_stack([runs.gap_cm, runs.loads, runs.strain_ue])
     np.testing.assert_array_equal(table, np.loadtxt(path, delimiter=",", skiprows=1))
+
+
+def test_further_inputs_are_taken_out_of_the_gauges(tmp_path):
+    path = tmp_path / "runs.csv"
+    path.write_text(text(with_column("Loss (mm)", np.arange(12) / 4, at=6)))
+    runs, inputs = read_runs_with_inputs(path, ["loss"], warn=pytest.fail)
+    np.testing.assert_array_equal(inputs, np.arange(12)[:, None] / 4)
+    np.testing.assert_array_equal(runs.strain_ue, VALUES[:, 5:])
+
+
+@pytest.mark.parametrize(
+    ("names", "cell", "told"),
+    [
+        (["los_mm"], 1, 'Is "loss_mm" meant?'),
+        (["gap_cm"], 1, "an input already"),
+        (["loss_mm", "LOSS_MM"], 1, "an input already"),
+        (["loss_mm"], "", "line 13"),
+    ],
+)
+def test_a_further_input_in_doubt_is_refused(tmp_path, names, cell, told):
+    path = tmp_path / "runs.csv"
+    path.write_text(text(with_column("loss_mm", [*range(11), cell], at=6)))
+    with pytest.raises(InputError) as error:
+        read_runs_with_inputs(path, names, warn=pytest.fail)
+    assert told in str(error.value)
