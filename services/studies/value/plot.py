@@ -37,6 +37,10 @@ def _hazard(axes: Axes, study: ValueStudy) -> None:
             axes.axhline(threshold, color=colour, lw=1, ls=":", label="Its best threshold")
     if (year := example.repair_year) is not None:
         axes.plot(year, example.hazard[year], "o", color=ACCENT, label="Repair")
+    # Later years count for little, and would squeeze the life that is shown.
+    axes.set_xlim(
+        0, min(1.8 * len(example.hazard), max(len(study.hazard), len(example.hazard)) + 1)
+    )
     axes.set(yscale="log", xlabel="Years from today", ylabel="Hazard rate (a year)", title="Hazard")
     axes.legend(frameon=False, fontsize="small")
 
