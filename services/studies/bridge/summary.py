@@ -118,5 +118,5 @@ def _threshold(hazard: float | None) -> str:
 
 def _share(voi: Amount, vppi: Amount, least: float) -> str:
     """Only where rounding and Monte Carlo error leave it a meaning."""
-    least = max(least, 4 * voi.error, 4 * vppi.error)
+    least = max(least, 20 * voi.error, 20 * vppi.error)
     return f"{voi.mean / vppi.mean:z.0%}" if vppi.mean > least else "-"

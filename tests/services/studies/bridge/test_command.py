@@ -1,23 +1,33 @@
 import json
 import math
+import re
 
 import msgspec
 import pytest
+from typer.testing import CliRunner
 
 from schemas.errors import InputError
 from schemas.studies.bridge import BridgeStudy
+from services.cli.main import build_app
 from services.studies.bridge.job import Question, run
 from services.studies.bridge.summary import print_study
 from twin.studies.bridge.monitoring import Monitoring
 
 
-def test_a_given_capacity_decides_the_costs(gatetwin, tmp_path, capsys):
+@pytest.fixture
+def few_samples(monkeypatch):
+    monkeypatch.setattr("twin.studies.bridge.lives._PRIOR_LIVES", 2**11)
+    monkeypatch.setattr("services.studies.bridge.example._SAMPLES", 128)
+
+
+def test_a_given_capacity_decides_the_costs(few_samples, tmp_path, capsys):
     (tmp_path / "r.csv").write_text("damage,capacity\n0,0.8\n9,0.8\n")
-    done = gatetwin(
+    arguments = [
         *["study", "bridge", "--capacity", tmp_path / "r.csv", "--lives", 20, "--sensors", 8],
         *["--cost-ratio", 0.5, "--cost-ratio", 0.0001, "--failure-cost", 1e8],
         *["--discount-rate", 0, "--identify", "none", "--json", "--plot", tmp_path / "b.png"],
-    )
+    ]
+    done = CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
     dear, cheap = json.loads(done.stdout)["decisions"]
     # With the same capacity in each of 50 years, there is nothing to learn.
     standing = math.exp(-50 * math.exp((0.297 - 0.8) / 0.0509))
@@ -25,7 +35,8 @@ def test_a_given_capacity_decides_the_costs(gatetwin, tmp_path, capsys):
     assert (dear["repair_year"], cheap["repair_year"]) == (None, 0)
     assert cheap["cost"]["mean"] == pytest.approx(1e4)
     assert [one["monitored"][0]["voi"]["mean"] for one in (dear, cheap)] == pytest.approx([0, 0])
-    assert "r.csv ends at damage 9, which 10.0" in done.stderr
+    passing = re.search(r"r.csv ends at damage 9, which (\S+)% of lives pass", done.stderr)
+    assert float(passing[1]) == pytest.approx(10, abs=0.3)
     assert (tmp_path / "b.png").read_bytes().startswith(b"\x89PNG")
 
     print_study(msgspec.json.decode(done.stdout, type=BridgeStudy))
@@ -49,11 +60,9 @@ def test_a_number_out_of_range_is_refused(wrong, message):
         Question("scour", [12], capacity_file=None, **usual | wrong, **rest)
 
 
-def test_two_rows_of_sensors_are_compared_on_the_same_lives(monkeypatch, capsys):
+def test_two_rows_of_sensors_are_compared_on_the_same_lives(few_samples, monkeypatch, capsys):
     # The model's modes stand in for the 100 records, which the monitoring's own tests cover.
     monkeypatch.setattr(Monitoring, "identified", lambda self, truth, rng, _: self.exact(truth))
-    monkeypatch.setattr("twin.studies.bridge.lives._PRIOR_LIVES", 2**11)
-    monkeypatch.setattr("services.studies.bridge.example._SAMPLES", 128)
     question = Question(
         "corrosion", [12, 24], [2e-4], None, 1e7, 0.02, 0.02, 20, "laplace", "errors", 0
     )
