@@ -15,7 +15,7 @@ from schemas.studies.network import Observation, Score
 from services.studies.network.sources import run_filter
 from services.surrogates import load_surrogate
 from services.twins import load_twin
-from twin.arrays import Floats
+from twin.arrays import Flags, Floats
 from twin.evaluation.truth import Life
 from twin.ratings import FAILURE_GAP_CM
 from twin.simulation.faults import FIELD_FAULTS, Fault
@@ -52,7 +52,7 @@ def strange_readings(network: Network, runs: Runs, rng: np.random.Generator) -> 
     runs = runs[regime_of(runs.loads, network.head.full_head_m) == FULL_HEAD]
     shape = runs.strain_ue.shape
 
-    def some(count: int) -> Floats:
+    def some(count: int) -> Flags:
         return rng.random(shape).argsort(axis=1) < count
 
     changes: dict[str, Callable[[Floats], Floats]] = {
@@ -69,7 +69,8 @@ def strange_readings(network: Network, runs: Runs, rng: np.random.Generator) -> 
     for name, change in changes.items():
         readings_ue = change(network.instruments.read(runs.strain_ue, rng))
         gaps = [network.read(strain_ue, rng).gap for strain_ue in readings_ue]
-        print(_row(name, score([gap and gap.spread() for gap in gaps], runs.gap_cm)), flush=True)
+        spreads = [None if gap is None else gap.spread() for gap in gaps]
+        print(_row(name, score(spreads, runs.gap_cm)), flush=True)
 
 
 def field_life(

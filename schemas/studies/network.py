@@ -91,6 +91,8 @@ class Observation(Struct, frozen=True, kw_only=True):
     misfit: float | None
     # Missing, dead, stuck, noisy or contradicting the others.
     gauges_left_out: list[str]
+    # Those of them that look sound, but contradict the others.
+    gauges_contradicting: list[str] = []
     filter_gap_cm: Spread | None
     true_gap_cm: float | None
 

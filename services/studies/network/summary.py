@@ -54,7 +54,7 @@ def _training(training: TrainingSummary) -> str:
     return (
         f"A network of {units} hidden units, fitted to {training.fitted_runs:,} loaded runs of "
         f"{training.source}. It reads {'the strain' if training.zeroed else 'the change from rest'}"
-        f" at {training.gauges} gauge(s), with {training.noise_ue:.2g} µε of noise{gain}."
+        f" at {training.gauges} gauge{'s' * (training.gauges > 1)}, with {training.noise_ue:.2g} µε of noise{gain}."
     )
 
 

@@ -10,7 +10,7 @@ from schemas.messages import Spread
 from schemas.studies.network import Action, Comparison, Decision, Maintenance, Observation
 from twin.arrays import Floats
 from twin.evaluation.truth import Life
-from twin.studies.network.doubts import MOST_MISFIT, usual_misfit
+from twin.studies.network.doubts import MOST_MISFIT, RECENT, usual_misfit
 from twin.studies.network.maintenance import exceedance
 from twin.studies.network.model import Network
 from twin.studies.network.observing import Sighting
@@ -19,8 +19,6 @@ from twin.times import DAY_MS, HOUR_MS, from_ms
 
 # The two find a lockage's end from different signals, so their times may differ a little.
 _SAME_OBSERVATION_MS = 6 * HOUR_MS
-# Most of so many latest observations must be answered, and agree with the filter.
-_RECENT = 5
 
 
 @dataclass(frozen=True)
@@ -50,11 +48,11 @@ def observations_of(
 ) -> list[Observation]:
     """A reading that passes among many that are unlike the runs has passed by chance."""
     observations = []
-    strange: deque[bool] = deque(maxlen=_RECENT)
+    strange: deque[bool] = deque(maxlen=RECENT)
     for count, sighting in enumerate(sightings, 1):
         opinion = network.read(sighting.strain_ue, rng, sighting.loaded)
         if opinion.verdict in ("answered", "unlike_runs"):
-            among_strange = 2 * sum(strange) > _RECENT
+            among_strange = 2 * sum(strange) > RECENT
             strange.append(opinion.gap is None)
             if among_strange:
                 opinion = replace(opinion, verdict="unlike_runs", gap=None)
@@ -67,6 +65,7 @@ def observations_of(
                 exceedance=exceedance(gap, critical_gap_cm) if gap and critical_gap_cm else None,
                 misfit=opinion.misfit,
                 gauges_left_out=[network.gauges[at] for at in np.flatnonzero(opinion.left_out)],
+                gauges_contradicting=list(opinion.contradicting),
                 filter_gap_cm=None if history is None else history.at(sighting.time_ms),
                 true_gap_cm=_true_gap_cm(lives, sighting.time_ms),
             )
@@ -101,7 +100,7 @@ def decide(
 ) -> Decision | None:
     """By the latest answer, unless there is reason to doubt it. None if there is no observation."""
     recent = [one for one in observations if one.verdict != "no_head" or one.filter_gap_cm]
-    if not (recent := recent[-_RECENT:]):
+    if not (recent := recent[-RECENT:]):
         return None
     answered = [one for one in recent if one.network_gap_cm]
     wait_years = None if history is None else history.maintain_in_years

@@ -1,5 +1,6 @@
 """Reasons to trust the network's answers less, each with what to do about it."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from schemas.studies.network import Comparison, Observation, RunsAccuracy, Verdict
 from twin.studies.network.model import Network
 
+# The gate's present state is judged by so many latest observations.
+RECENT = 5
 _LEAST_COVERAGE = 0.8
 MOST_MISFIT = 1.2
 _MOST_REFUSED, _LEAST_AGREEMENT = 0.05, 0.85
@@ -68,6 +71,14 @@ def doubts_of_record(comparison: Comparison, network: Network) -> list[str]:
         doubts.append(
             f"The readings lie {misfit:.1f} times as far from the runs as their noise explains, so "
             "the network's intervals are too narrow. Check `noise_ue` and `gain_error`."
+        )
+    latest = [one for one in observations if one.network_gap_cm][-RECENT:]
+    counts = Counter(gauge for one in latest for gauge in one.gauges_contradicting)
+    if lasting := [gauge for gauge, count in counts.items() if 2 * count > len(latest)]:
+        doubts.append(
+            f"The latest answers leave out {', '.join(lasting)} for contradicting the other "
+            "gauges. If that is no fault, the damage is unlike the runs and the gap may be longer: "
+            "a gap that closes under load begins so. See `gatetwin study damage`."
         )
     if comparison.agreement is not None and comparison.agreement < _LEAST_AGREEMENT:
         doubts.append(

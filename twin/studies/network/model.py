@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from scipy.special import chdtri, ndtr
@@ -34,6 +35,8 @@ class Opinion:
     left_out: Flags
     # The reading's distance from the runs over that which its noise explains: about 1 if sound.
     misfit: float | None = None
+    # Those left out that gave a value.
+    contradicting: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,8 @@ class Network:
         if self._is_strange(likeness):
             return Opinion("unlike_runs", None, absent, misfit)
         gap = self.belief(likeness.completed(strain_ue, _DRAWS, rng), rng)
-        return Opinion("answered", gap, likeness.left_out, misfit)
+        contradicting = tuple(compress(self.gauges, likeness.left_out & ~absent))
+        return Opinion("answered", gap, likeness.left_out, misfit, contradicting)
 
     def unchecked(self, strain_ue: Floats, rng: np.random.Generator) -> GapDistribution:
         """What the bare network makes of a complete reading, however strange."""

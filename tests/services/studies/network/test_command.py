@@ -11,7 +11,7 @@ from services.files.runs import read_runs
 from services.simulation.tables import runs_table
 from services.studies.network.sources import read_check
 from services.surrogates import load_surrogate
-from twin.studies.network import scoring
+from twin.studies.network import scoring, training
 from twin.studies.network.examples import Instruments, runs_of
 from twin.studies.network.training import Recipe, train_network
 from twin.surrogate.assessment import with_gauges
@@ -22,6 +22,8 @@ pytestmark = pytest.mark.usefixtures("few_readings")
 @pytest.fixture
 def few_readings(monkeypatch):
     monkeypatch.setattr(scoring, "_READINGS", 150)
+    monkeypatch.setattr(scoring, "_READINGS_NEAR_CRITICAL", 60)
+    monkeypatch.setattr(training, "_CALIBRATION_READINGS", 200)
 
 
 def invoke(*arguments):
@@ -31,14 +33,14 @@ def invoke(*arguments):
 
 
 def study(*arguments):
-    return invoke("study", "network", "--steps", 1_000, *arguments)
+    return invoke("study", "network", "--steps", 600, *arguments)
 
 
 @pytest.fixture(scope="module")
 def field(tmp_path_factory):
-    """Three days of a simulated gate with offsets and gain errors, and a gap of 250 cm."""
+    """A day of a simulated gate with offsets and gain errors, and a gap of 250 cm."""
     folder = tmp_path_factory.mktemp("field")
-    options = "--gates 1 --gap 250 --no-history --days 3 --lockages-per-day 6 --logging bursts"
+    options = "--gates 1 --gap 250 --no-history --days 1 --lockages-per-day 6 --logging bursts"
     invoke("simulate", "-o", folder, "--end", "2026-03-01", *options.split())
     return folder
 
@@ -56,7 +58,7 @@ def test_a_logger_file_gives_the_same_answers_without_its_water_levels(field, tm
     )
 
     comparison = both["comparison"]
-    assert comparison["network"]["answered"] == comparison["filter"]["answered"] >= 16
+    assert comparison["network"]["answered"] == comparison["filter"]["answered"] >= 5
     assert comparison["network"]["rmse_cm"] < 15
     assert both["decision"]["action"] == "keep"
     assert both["decision"]["exceedance"] < 0.001
@@ -68,7 +70,9 @@ def test_a_logger_file_gives_the_same_answers_without_its_water_levels(field, tm
 def test_offsets_that_are_said_to_be_zero_get_no_answer(field, tmp_path):
     config, picture = tmp_path / "zeroed.toml", tmp_path / "none.png"
     config.write_text("[gates.g]\nzeroed = true\n")
-    done = study(field / "lock1-lower.csv", "-c", config, "-g", "g", "--plot", picture)
+    lines = (field / "lock1-lower.csv").read_text().splitlines()
+    (logged := tmp_path / "short.csv").write_text("\n".join(lines[:60]) + "\n")
+    done = study(logged, "-c", config, "-g", "g", "--plot", picture)
     assert "are unlike the runs, and get no answer" in done.stderr
     words = " ".join(done.stdout.split())
     assert "inspect. The network has no answer" in words

@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import multivariate_normal, norm
 
 from schemas.errors import InputError
-from twin.studies.network.comparison import observations_of
-from twin.studies.network.doubts import doubts_of_runs
+from twin.studies.network.comparison import compare, observations_of
+from twin.studies.network.doubts import doubts_of_record, doubts_of_runs
 from twin.studies.network.examples import split
 from twin.studies.network.maintenance import exceedance
 from twin.studies.network.observing import Sighting
@@ -110,6 +110,18 @@ def test_a_reading_that_passes_among_strange_ones_is_not_answered(toy, network):
     seen = observations_of(network, sightings, None, [], 381, rng)
     answered = [day for day, one in enumerate(seen) if one.network_gap_cm]
     assert answered == [0, 2, 7, 8]
+
+
+@pytest.mark.parametrize(("value", "doubted"), [(-60.0, True), (np.nan, False)])
+def test_a_gauge_that_keeps_contradicting_is_a_doubt_and_a_silent_one_is_not(
+    toy, network, value, doubted
+):
+    rng = np.random.default_rng(9)
+    readings = rng.normal(toy.strain_ue(np.full(5, 200.0), 9.0), 5)
+    readings[:, 4] = value
+    seen = observations_of(network, [Sighting(0, one, 5.0) for one in readings], None, [], 381, rng)
+    doubts = doubts_of_record(compare("test", 5, seen), network)
+    assert ["leave out S4" in doubt for doubt in doubts] == [True] * doubted
 
 
 def test_the_mixture_is_conditioned_as_its_covariances_say(toy, network):
