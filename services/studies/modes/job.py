@@ -50,6 +50,11 @@ def study_modes(
         raise InputError(f"{path}: {error} Check --rate, --min-hz and --max-hz.") from None
     if max_hz is not None and max_hz > rate_hz / 2:
         remark(f"--max-hz {max_hz:g}: this rate shows nothing above {rate_hz / 2:g} Hz.")
+    if found.period_s:
+        remark(
+            f"{path} repeats itself every {found.period_s:.5g} s, so it tells no more than one "
+            "period does. A load with a longer period would give better damping."
+        )
     if not found.modes:
         remark(f"{path}: no mode stands out. Record for longer, or excite the structure more.")
 

@@ -90,8 +90,10 @@ def _why_no_channel(columns: Columns, at: int, counts: bool) -> str:
         return "it holds no plain numbers"
     if counts:
         return "it runs one way, as times and row numbers do"
-    # A named channel that is dead keeps its place in the shapes.
-    return _EMPTY if not columns.names[at] and np.isnan(columns.values[:, at]).all() else ""
+    # A dead channel keeps its place in the shapes. A margin around the table is none.
+    sides = () if columns.names[at] else (columns.values[:, : at + 1], columns.values[:, at:])
+    blank = np.isnan(columns.values[:, at]).all()
+    return _EMPTY if blank and any(np.isnan(side).all() for side in sides) else ""
 
 
 def _find(path: Path, columns: Columns, name: str) -> int:

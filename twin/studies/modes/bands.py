@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from twin.arrays import Flags, Floats
+from twin.studies.modes.repeats import one_period
 
 FEWEST_SAMPLES = 128
 FEWEST_CYCLES = 6
@@ -58,9 +59,11 @@ def full_band(samples: Floats, rate_hz: float) -> tuple[Band, Floats]:
         level[:, channel] = (values if known.all() else np.interp(time, when, values)) / spread
         scales[channel] = size * spread
 
+    if present.all():
+        level = one_period(level, rate_hz)
     power = np.mean(np.diff(level, axis=0) ** 2, axis=1)
     struck = bool(power[: len(power) // 20].mean() > 3 * power.mean())
-    filled = np.where(present.all(axis=1), 0.0, 1.0)
+    filled = np.where(present[: len(level)].all(axis=1), 0.0, 1.0)
     return _band(level, filled, rate_hz, _HIGHEST_AT_FULL_RATE, struck), scales
 
 

@@ -56,6 +56,8 @@ class Identification:
     searched_hz: tuple[float, float]
     diagram: Diagram
     like_newmark: bool
+    # If the record repeats itself. Its mean period was then identified.
+    period_s: float | None
 
 
 def usable_channels(samples: Floats) -> Flags:
@@ -117,7 +119,10 @@ def identify_modes(
     tones_hz = sorted(one.frequency_hz for one in tones if low_hz <= one.frequency_hz <= high_hz)
     diagram = _diagram(found, chosen, spectrum.outline(low_hz, high_hz))
     like_newmark = looks_like_newmark(spectrum, rate_hz)
-    return Identification(tuple(modes), tuple(tones_hz), (low_hz, high_hz), diagram, like_newmark)
+    period_s = len(record.samples) / rate_hz if len(record.samples) <= rows[-1] - rows[0] else None
+    return Identification(
+        tuple(modes), tuple(tones_hz), (low_hz, high_hz), diagram, like_newmark, period_s
+    )
 
 
 def _choose(columns: list[Column], spectrum: Spectrum) -> tuple[list[Column], list[Column]]:

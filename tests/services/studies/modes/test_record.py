@@ -89,6 +89,12 @@ def test_faults_of_a_channel_are_named(read):
         assert part in warnings
 
 
+def test_an_empty_column_is_a_dead_channel_unless_it_is_a_margin(read):
+    record, warnings = read([f",{a},,{b}," for a, b in SAMPLES])
+    assert record.channels == ["column 2", "column 3", "column 4"]
+    assert "column 3 is constant or mostly missing" in warnings
+
+
 def test_channels_are_chosen_by_name_or_number(read):
     record, _ = read(["time_s,top,mid", *TIMED], wanted=["MID", "2"])
     assert record.samples.tolist() == SAMPLES[:, ::-1].tolist()

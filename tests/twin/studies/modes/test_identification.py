@@ -68,6 +68,16 @@ def test_a_short_record_still_gives_the_frequencies():
     assert (result.missed, result.spurious) == (0, 0)
 
 
+def test_a_record_that_repeats_itself_is_identified_from_its_mean_period():
+    rng = np.random.default_rng(1)
+    period, true_hz, _ = simulate(Case(duration_s=32, noise=0), rng)
+    samples = np.tile(period, (5, 1))[100:]
+    found = identify_modes(samples + 0.1 * rng.standard_normal(samples.shape), 256)
+    assert found.period_s == 32
+    assert [mode.frequency_hz for mode in found.modes] == pytest.approx(true_hz, rel=0.01)
+    assert identify_modes(period, 256).period_s is None
+
+
 def test_a_range_of_frequencies_only_selects():
     samples, _, _ = simulate(Case(duration_s=40), np.random.default_rng(0))
     whole = [mode.frequency_hz for mode in identify_modes(samples, 256).modes]
