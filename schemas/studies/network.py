@@ -116,7 +116,7 @@ class Comparison(Struct, frozen=True, kw_only=True):
     verdicts: dict[Verdict, int]
     # For each gauge, the number of answers that were given without it.
     gauges_left_out: dict[str, int]
-    # The share of observations in which the two 90% intervals overlap.
+    # The share of observations in which the 90% intervals overlap, or both see under 50 cm.
     agreement: float | None
     # Against the true gaps, on the observations that both answered, if the filter answered any.
     network: Score | None

@@ -81,6 +81,7 @@ def _mark_refusals(axes: Axes, times: np.ndarray, observations: Sequence[Observa
 
 def _draw_costs(chances: Axes, costs: Axes, plan: Maintenance, critical_gap_cm: float) -> None:
     curve = plan.curve
+    reach_cm = max(critical_gap_cm - plan.repair_gap_cm, 0.1 * critical_gap_cm)
     chances.plot(curve.gap_cm, curve.exceedance, color=_NETWORK)
     chances.set(ylabel=f"Probability of exceeding {critical_gap_cm:g} cm")
     chances.yaxis.set_major_formatter(PercentFormatter(1))
@@ -93,8 +94,8 @@ def _draw_costs(chances: Axes, costs: Axes, plan: Maintenance, critical_gap_cm: 
         xlabel="True gap (cm)",
         ylabel="Cost a year" + " (planned repairs)" * (plan.planned_cost == 1),
         xlim=(
-            2 * min(plan.repair_gap_cm, 0.85 * critical_gap_cm) - critical_gap_cm,
-            curve.gap_cm[-1],
+            max(critical_gap_cm - 2 * reach_cm, 0),
+            min(critical_gap_cm + reach_cm, curve.gap_cm[-1]),
         ),
         ylim=(0, 1.1 * max(*curve.cost_per_year[-1:], 2.1 * plan.cost_per_year)),
     )

@@ -49,12 +49,13 @@ def _table(title: str, *headers: str) -> Table:
 
 
 def _training(training: TrainingSummary) -> str:
+    gauges = f"{training.gauges} gauge" + "s" * (training.gauges > 1)
     units = " and ".join(map(str, training.hidden_units))
     gain = f" and {training.gain_error:.0%} of gain error" * (training.gain_error > 0)
     return (
         f"A network of {units} hidden units, fitted to {training.fitted_runs:,} loaded runs of "
         f"{training.source}. It reads {'the strain' if training.zeroed else 'the change from rest'}"
-        f" at {training.gauges} gauge{'s' * (training.gauges > 1)}, with {training.noise_ue:.2g} µε of noise{gain}."
+        f" at {gauges}, with {training.noise_ue:.2g} µε of noise{gain}."
     )
 
 
@@ -108,7 +109,7 @@ def _comparison(comparison: Comparison) -> Iterator[Table | str]:
     )
     yield f"Observations of {comparison.source}: {verdicts or 'none'}."
     if comparison.agreement is not None:
-        yield f"The intervals of network and filter overlap in {comparison.agreement:.0%}."
+        yield f"Network and filter agree in {comparison.agreement:.0%}."
     if left_out := list(comparison.gauges_left_out.items()):
         named = ", ".join(f"{gauge} ({count:,})" for gauge, count in left_out[:_GAUGES_SHOWN])
         more = len(left_out) - _GAUGES_SHOWN

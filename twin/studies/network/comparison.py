@@ -19,6 +19,8 @@ from twin.times import DAY_MS, HOUR_MS, from_ms
 
 # The two find a lockage's end from different signals, so their times may differ a little.
 _SAME_OBSERVATION_MS = 6 * HOUR_MS
+# Strains hardly tell shorter gaps apart, so the network's interval often misses a gap of zero.
+_SHORT_GAP_CM = 50.0
 
 
 @dataclass(frozen=True)
@@ -146,9 +148,11 @@ def decide(
 
 
 def _differ(observation: Observation) -> bool:
-    """Whether both answered, with 90% intervals that do not overlap."""
+    """Whether both answered, with 90% intervals that do not overlap, and not both a short gap."""
     one, other = observation.network_gap_cm, observation.filter_gap_cm
-    return bool(one and other and (one.p05 > other.p95 or other.p05 > one.p95))
+    if one is None or other is None or max(one.p50, other.p50) < _SHORT_GAP_CM:
+        return False
+    return one.p05 > other.p95 or other.p05 > one.p95
 
 
 def _true_gap_cm(lives: Sequence[Life], time_ms: int) -> float | None:

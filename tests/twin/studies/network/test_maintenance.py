@@ -78,6 +78,7 @@ def seen(network_cm, filter_cm=None, width_cm=5.0):
     [
         ([seen(100, 104)] * 5, "keep", "short of"),
         ([seen(100)] * 4 + [seen(None)], "keep", "short of"),
+        ([seen(30, 1)] * 5, "keep", "short of"),
         ([seen(100), seen(350)], "repair", "has reached"),
         ([seen(300, width_cm=90)], "inspect", "reaches the critical"),
     ],
