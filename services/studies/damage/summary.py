@@ -2,7 +2,7 @@
 
 import math
 
-from schemas.studies.damage import Confounded, DamageStudy, Estimate, Fit
+from schemas.studies.damage import DamageStudy, Estimate, Fit
 from services.cli.console import stdout
 from services.inspections.display import print_table
 from twin.studies.damage.prior import GAP
@@ -37,30 +37,24 @@ def print_study(study: DamageStudy) -> None:
             for name, one in answer.parameters.items()
         ),
     )
-    print()
-    for sentence in _what_is_not_told(answer):
-        console.print(sentence)
+    _print_what_is_not_told(answer)
     if len(study.fits) > 1:
         _print_comparison(study)
     if study.doubts:
         console.print("\nDo not rely on this result before you have read the warnings.")
 
 
-def _what_is_not_told(fit: Fit) -> list[str]:
-    sentences = [_of_pair(fit, pair) for pair in fit.confounded]
-    sentences = sentences or ["No two parameters are confounded."]
-    if unseen := [name for name, one in fit.parameters.items() if one.verdict == "unseen"]:
-        sentences.append(f"The gauges do not see {', '.join(unseen)}: the figures are the prior's.")
-    return sentences
-
-
-def _of_pair(fit: Fit, pair: Confounded) -> str:
-    one, other = pair.parameters
-    if all(fit.parameters[name].verdict == "resolved" for name in pair.parameters):
-        claim = f"Within their intervals, {one} and {other} stand in for each other"
+def _print_what_is_not_told(fit: Fit) -> None:
+    if fit.confounded:
+        print_table(
+            "Within these intervals, the gauges cannot tell apart",
+            ["Parameters", "Correlation"],
+            ([" and ".join(one.parameters), f"{one.correlation:+.2f}"] for one in fit.confounded),
+        )
     else:
-        claim = f"The gauges cannot tell {one} from {other}"
-    return f"{claim} (correlation {pair.correlation:+.2f})."
+        stdout().print("\nNo two parameters are confounded.")
+    if unseen := [name for name, one in fit.parameters.items() if one.verdict == "unseen"]:
+        stdout().print(f"\nThe gauges do not see {', '.join(unseen)}: the figures are the prior's.")
 
 
 def _print_comparison(study: DamageStudy) -> None:
