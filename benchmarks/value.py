@@ -94,6 +94,7 @@ def twin(lives: str = "200") -> None:
             end_ms = gate.installed_ms + int((last + 0.5) * YEAR_MS)
             for estimate in monitor(gate, gate.installed_ms, end_ms).estimates:
                 year = round((to_ms(estimate.time) - gate.installed_ms) / YEAR_MS)
+                assert estimate.failure_probability is not None
                 hazard[life, year] = structs.astuple(estimate.failure_probability)[0]
         cycles = Cycles(failure_years, np.zeros_like(failure_years), years, question.gate.costs)
         own = appraisal.watched(np.arange(len(question.gauges)))[0].value

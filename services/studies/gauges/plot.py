@@ -1,6 +1,7 @@
 """What the chosen gauges see, and their error beside that of random choices."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -28,8 +29,8 @@ def _strains(axes: Axes, study: GaugeStudy) -> None:
     axes.set(xlabel="Gap (cm)", ylabel="Change of strain (µε)", title="What the chosen gauges see")
     if len(lines) <= _MOST_NAMED:
         names = [one.gauge.replace("$", r"\$") for one in study.positions]
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": 2}
-        axes.legend(lines, names, frameon=False, fontsize="x-small", **place)
+        style: dict[str, Any] = {"ncols": 2, "frameon": False, "fontsize": "x-small"}
+        axes.legend(lines, names, loc="upper center", bbox_to_anchor=(0.5, -0.15), **style)
 
 
 def _bands(axes: Axes, study: GaugeStudy) -> None:

@@ -48,11 +48,11 @@ def _findings(study: GaugeStudy) -> list[str]:
     value = {
         "yes": f"It is worth {gain} more than the median one.",
         "open": f"In value it differs from the median one by {gain}, which may be chance.",
-        "no": f"But it is worth no more than the median one: the difference is {gain}.",
+        "no": f"But it is worth less than the median one: the difference is {gain}.",
     }
     return [
         f"On {LIVES:,} fresh lives the choice tells the gap better than {study.beaten:,} of "
         f"{len(study.random_rmse_cm):,} random ones.",
-        value[verdict(study.advantage)],
+        value[verdict(study.advantage) if study.advantage.mean else "open"],
         "The errors are those of one lockage by itself; the twin also learns from the others.",
     ]

@@ -57,6 +57,7 @@ def run(question: Question, gauges: list[int], price: Price | None, stage: Stage
 
     prior, cycles, everyone = appraisal.prior, appraisal.cycles, appraisal.prior_cycles
     voi, vppi = value_over(inspected, monitored), prior.perfect_value
+    voi = Figure(voi.mean, max(voi.error, _one_failure(appraisal)))
     if inspected is not None:
         vppi = average(inspected.paid - cycles.perfect())
     net = None if price is None else Amount(voi.mean - price.discounted, voi.error)
@@ -71,8 +72,8 @@ def run(question: Question, gauges: list[int], price: Price | None, stage: Stage
         new_blocks_repair_age_years=new_age if new_age < cycles.years else None,
         run_to_failure=Alternative(amount_of(prior.no_repair_cost)),
         by_age=_alternative(prior.policy, everyone, prior.repair_years[everyone.kinds]),
-        inspected=inspected and _alternative(inspected.policy, cycles, inspected.repair_years),
-        monitored=_alternative(monitored.policy, cycles, monitored.repair_years),
+        inspected=None if inspected is None else _watched(inspected, cycles),
+        monitored=_watched(monitored, cycles),
         perfect=Alternative(amount_of(prior.perfect_cost)),
         voi=amount_of(voi),
         vppi=amount_of(vppi),
@@ -107,6 +108,17 @@ def verdict(net: Amount) -> Literal["yes", "no", "open"]:
 
 def amount_of(figure: Figure) -> Amount:
     return Amount(figure.mean, figure.error)
+
+
+def _one_failure(appraisal: Appraisal) -> float:
+    """What one more failure would change. A sample that holds none has too small an error."""
+    costs = appraisal.cycles.costs
+    discounted_lives = appraisal.prior.no_repair_cost.mean / costs.failure
+    return discounted_lives * (costs.failure - costs.repair) / len(appraisal.cycles.kinds)
+
+
+def _watched(monitored: Monitored, cycles: Cycles) -> Alternative:
+    return _alternative(monitored.policy, cycles, monitored.repair_years)
 
 
 def _alternative(policy: Policy, cycles: Cycles, repair_years: Ints) -> Alternative:

@@ -41,6 +41,8 @@ def _hazard(axes: Axes, study: ValueStudy) -> None:
     axes.set_xlim(
         0, min(1.8 * len(example.hazard), max(len(study.hazard), len(example.hazard)) + 1)
     )
+    lowest = min((one for one in (*study.hazard, *example.hazard) if one > 0), default=1e-3)
+    axes.set_ylim(lowest / 2, 1.5)
     axes.set(yscale="log", xlabel="Years from today", ylabel="Hazard rate (a year)", title="Hazard")
     axes.legend(frameon=False, fontsize="small")
 
@@ -48,15 +50,17 @@ def _hazard(axes: Axes, study: ValueStudy) -> None:
 def _thresholds(axes: Axes, study: ValueStudy) -> None:
     curves = [(name, one) for name, one in alternatives(study).items() if one.curve is not None]
     colours = [GUIDE, LINE] if study.inspected is None else [GUIDE, ACCENT, LINE]
-    top = 1.5 * study.by_age.cost.mean
+    top, lowest = 1.5 * study.by_age.cost.mean, 0.01
     for (name, one), colour in zip(curves, colours, strict=True):
         assert one.curve is not None
         thresholds, costs = np.array(one.curve.thresholds), np.array(one.curve.costs)
         shown = (thresholds > 0) & (costs < 3 * top)
         axes.plot(thresholds[shown], costs[shown], color=colour, label=name)
+        lowest = thresholds[shown].min(initial=lowest)
         if one.threshold:
             axes.plot(one.threshold, costs.min(), "o", color=colour)
     axes.axhline(study.perfect.cost.mean, color=LINE, lw=1, ls=":", label="Perfect knowledge")
+    axes.set_xlim(lowest / 2, 1.5)
     axes.set(xscale="log", ylim=(0, top or 1), title="The best threshold")
     axes.set(xlabel="Repair at this hazard", ylabel=f"Life-cycle cost ({unit(study.assumptions)})")
     if study.assumptions.money:

@@ -29,6 +29,7 @@ Stage = Callable[[str], Callable[[float], None]]
 
 # The surrogate carries a curve this far beyond its runs.
 _REACH = 1.03
+_MOST_MISFIT = 0.02
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,14 @@ def _wear(options: Options, settings: GateSettings, scale: RatingScale, warn: Wa
             f"the `growth` of gate {options.gate} is not used: its lives come from its ratings, as "
             "in `gatetwin plan`. To set their length, give --life."
         )
-    return RatedWear(scale, options.b_ratio)
+    wear = RatedWear(scale, options.b_ratio)
+    if (misfit := wear.misfit()) > _MOST_MISFIT:
+        warn(
+            "no wear in continuous time has this yearly matrix of ratings. The share of simulated "
+            f"blocks that have failed is up to {100 * misfit:.0f} points off, and the result is "
+            "rough. A B ratio near 0 does this. To set the lives yourself, give --life."
+        )
+    return wear
 
 
 def _age_years(settings: GateSettings) -> int:

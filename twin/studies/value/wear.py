@@ -4,16 +4,22 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import expm
 
 from twin.arrays import Flags, Floats, Ints
-from twin.ratings import FAILURE_GAP_CM, RatingScale
+from twin.ratings import RatingScale
 from twin.ratings.b_ratio import B_RATIOS, UNIFORM_PRIOR
 from twin.ratings.generator import fit_generator
-from twin.simulation.growth import AGES_YEARS, Wear
+from twin.ratings.lifetime import failed_by_year
+from twin.simulation.growth import Wear
 
 # A rating that is left within an instant does no harm, but one that is never kept has no rate.
 _LEAST_B_RATIO = 1e-6
-_SHAPES, _KNOTS, _EXPONENTS = 400, 31, (0.7, 1.8)
+_YEARS_COMPARED = 100
+# The gap goes as the age to a power from this range.
+_EXPONENTS = (0.7, 1.8)
+_STEADY_PATHS, _MONTHS, _STEPS = 400, 12, 30
 
 
 @dataclass(frozen=True)
@@ -51,15 +57,32 @@ class RatedWear:
     b_ratio: float | None  # None: each life has its own, from 0 to 1
 
     @cached_property
-    def _rates(self) -> Floats:
+    def _matrices(self) -> list[Floats]:
         ratios = B_RATIOS if self.b_ratio is None else [max(self.b_ratio, _LEAST_B_RATIO)]
-        return np.array([fit_generator(self.scale.one_year(ratio)) for ratio in ratios])
+        return [self.scale.one_year(ratio) for ratio in ratios]
+
+    @cached_property
+    def _rates(self) -> Floats:
+        return np.array([fit_generator(matrix) for matrix in self._matrices])
+
+    @property
+    def _shares(self) -> Floats:
+        return UNIFORM_PRIOR if self.b_ratio is None else np.ones(1)
+
+    def misfit(self) -> float:
+        """The most by which the share failed at any age differs from that of the yearly matrix.
+
+        Not every yearly matrix is that of a chain in continuous time.
+        """
+        own, given = (
+            self._shares @ np.array([failed_by_year(one, _YEARS_COMPARED) for one in matrices])
+            for matrices in (expm(self._rates), self._matrices)
+        )
+        return float(np.abs(own - given).max())
 
     def draw(self, count: int, rng: np.random.Generator) -> Paths:
         edges_cm = np.array([0.0, *self.scale.limits_cm])
-        chains = rng.choice(
-            len(self._rates), count, p=UNIFORM_PRIOR if self.b_ratio is None else None
-        )
+        chains = rng.choice(len(self._rates), count, p=self._shares)
         ratings, ages, gaps = np.zeros(count, dtype=int), [np.zeros(count)], [np.zeros(count)]
         for band in range(len(edges_cm) - 1):
             # Each worse rating has a clock, and the first to ring wins.
@@ -82,14 +105,16 @@ class RangedWear:
     failure_gap_cm: float
 
     def draw(self, count: int, rng: np.random.Generator) -> Paths:
-        shares = np.linspace(0.0, 1.0, _KNOTS)
-        wears = [Wear(exponent=power) for power in rng.uniform(*_EXPONENTS, min(count, _SHAPES))]
-        shapes_cm = np.array(
-            [np.interp(shares * wear.life_years, AGES_YEARS, wear.path_cm(rng)) for wear in wears]
-        )
+        # A simulated path is slow to make but long, so each life takes a stretch of one as its
+        # spells of fast and slow wear, and lays them over a trend of its own.
+        steady_cm = [Wear().path_cm(rng)[::_MONTHS] for _ in range(min(count, _STEADY_PATHS))]
+        stretches = sliding_window_view(np.diff(steady_cm), _STEPS, axis=1)
+        spells = stretches[*(rng.integers(size, size=count) for size in stretches.shape[:2])]
+        shares = np.linspace(0.0, 1.0, _STEPS + 1)
+        trends = np.diff(shares ** rng.uniform(*_EXPONENTS, (count, 1)))
+        worn = np.pad(np.cumsum(spells * trends, axis=1), ((0, 0), (1, 0)))
         life_years = rng.uniform(self.shortest_years, self.longest_years, count)
-        gaps_cm = shapes_cm[np.arange(count) % len(wears)] * self.failure_gap_cm / FAILURE_GAP_CM
-        return Paths(np.outer(life_years, shares), gaps_cm)
+        return Paths(np.outer(life_years, shares), self.failure_gap_cm * worn / worn[:, -1:])
 
 
 BlockWear = RatedWear | RangedWear

@@ -82,6 +82,12 @@ def test_gauges_far_from_the_gap_are_worth_nothing_and_a_seed_repeats():
     assert study_of(study.gauges) == study
 
 
+def test_failures_too_rare_to_be_sampled_leave_the_value_open():
+    study = study_of(["quoin_thrust_bay3,quoin_web_girder3"], life=(8, 9), cost_ratio=1e5)
+    assert study.monitored.failed.mean == 0
+    assert study.voi.error > study.vppi.mean
+
+
 def test_inspections_take_their_share_of_the_value():
     names = ["quoin_thrust_bay3,quoin_web_girder3,quoin_flange_girder3"]
     alone, beside = study_of(names), study_of(names, inspect_every=1)
@@ -120,6 +126,12 @@ def test_runs_that_stop_short_of_failure_are_warned_of(tmp_path):
     warnings = []
     ask(Options(config=tmp_path / "site.toml", gate="left"), warnings.append)
     assert "gaps of 0 to 460 cm, and the study needs 0 to 600 cm" in warnings[0]
+
+
+def test_a_matrix_that_the_lives_cannot_follow_is_warned_of():
+    warnings = []
+    ask(Options(b_ratio=0), warnings.append)
+    assert "no wear in continuous time has this yearly matrix" in warnings[0]
 
 
 def test_a_figure_is_rounded_to_its_error():
