@@ -3,15 +3,18 @@ import math
 import re
 
 import msgspec
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 from schemas.errors import InputError
 from schemas.studies.bridge import BridgeStudy
 from services.cli.main import build_app
-from services.studies.bridge.job import Question, run
+from services.studies.bridge.job import Question, _decision, run
 from services.studies.bridge.summary import print_study
+from twin.studies.bridge.lives import Sample
 from twin.studies.bridge.monitoring import Monitoring
+from twin.studies.value.decision import without_monitoring
 
 
 @pytest.fixture
@@ -76,3 +79,14 @@ def test_two_rows_of_sensors_are_compared_on_the_same_lives(few_samples, monkeyp
     assert study.layouts[1].example.identification.found == [50] * 6
     print_study(study)
     assert "Gain over 12" in capsys.readouterr().out
+
+
+def test_the_gain_over_sensors_that_see_nothing_is_what_the_others_save():
+    # Half of the lives fail in their last year, so without sensors all must be repaired.
+    interval = np.zeros((40, 50))
+    interval[::2, -1] = 1
+    lives = Sample(np.zeros((40, 2)), interval, np.ones(40))
+    question = Question("scour", [6, 12], [0.1], None, 100, 0, 0.02, 40, "laplace", "none", 0)
+    prior = without_monitoring(lives.costed(question.costs(0.1)))
+    blind, seeing = _decision(question, 0.1, prior, lives, [interval * 0 + 0.5, interval]).monitored
+    assert (blind.cost.mean, seeing.cost.mean, seeing.gain.mean) == pytest.approx((10, 5, 5))
