@@ -1,6 +1,6 @@
 """Another model's runs and four simulated lives, from `surrogate train` to InfluxDB.
 
-`pytest -s` prints the figures of docs/fleet.md.
+`pytest -s` prints the figures of docs/diagnosis.md.
 """
 
 import csv
