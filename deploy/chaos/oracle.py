@@ -38,6 +38,8 @@ _COLUMNS = {"alert": "gate, id, kind, subject, state, severity, message", "event
 class Expected(NamedTuple):
     estimates: list[Row]
     alerts: list[Row]
+    # 1 if the record ends on the first reading after a pause, which waits for the next.
+    held: int = 0
 
 
 @dataclass
@@ -62,7 +64,8 @@ def replay(logger: Logger, config: Path) -> Expected:
         step = advance(twin, state, item)
         state = step.state
         alerts += msgspec.json.decode(msgspec.json.encode(step.alerts))
-    return Expected([json.loads(line) for line in done.stdout.splitlines()], alerts)
+    estimates = [json.loads(line) for line in done.stdout.splitlines()]
+    return Expected(estimates, alerts, state.counts.held)
 
 
 def query(site: Site, text: str) -> list[Row]:
@@ -81,7 +84,7 @@ def query(site: Site, text: str) -> list[Row]:
 
 
 def check_influx(site: Site, expected: dict[str, Expected], verdict: Verdict) -> None:
-    for gate, (estimates, alerts) in expected.items():
+    for gate, (estimates, alerts, _) in expected.items():
         rows = {
             "estimate": [_flat(one) for one in estimates],
             "residual": [row for one in estimates for row in _of_gauges(one)],
@@ -113,7 +116,9 @@ def check_topics(site: Site, expected: dict[str, Expected], verdict: Verdict) ->
                 )
 
 
-def check_accounts(site: Site, letters: list[Row], verdict: Verdict) -> None:
+def check_accounts(
+    site: Site, expected: dict[str, Expected], letters: list[Row], verdict: Verdict
+) -> None:
     """Each reading in Kafka is in exactly one of its gate's counts, or in a listed dead letter."""
     arrived, malformed = Counter[str](), set(site.malformed)
     for record in site.wire.read(TOPICS.readings, PARTITIONS):
@@ -128,8 +133,10 @@ def check_accounts(site: Site, letters: list[Row], verdict: Verdict) -> None:
         counts = Counter(status.get("counts", {}))
         set_aside = status.get("dead_lettered", 0)
         verdict.totals += counts + Counter({"readings in Kafka": arrived[gate]})
+        held = expected[gate].held
         faults = {
-            f"{logger.rows} readings are in its files": counts["used"] != logger.rows,
+            f"{logger.rows} readings are in its files": counts["used"] != logger.rows - held,
+            f"replay holds {held} back": counts["held"] != held,
             f"{arrived[gate]} readings are in Kafka": counts.total() + set_aside != arrived[gate],
             f"{site.late.get(gate)} were sent late": counts["late"] < site.late.get(gate, 0),
         }

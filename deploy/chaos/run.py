@@ -145,7 +145,7 @@ def judge(site: Site, expected: dict[str, Expected]) -> Verdict:
         letters = site.command("dead-letters")
 
     def accounts() -> Verdict:
-        oracle.check_accounts(site, letters, verdict := Verdict())
+        oracle.check_accounts(site, expected, letters, verdict := Verdict())
         return verdict
 
     _patiently(site, lambda: not accounts().differences)

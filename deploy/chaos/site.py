@@ -91,7 +91,7 @@ class Site:
         )
 
     def has_absorbed(self, gate: str) -> bool:
-        return self.wire.used.get(gate.encode(), 0) >= self.loggers[gate].rows
+        return self.wire.absorbed.get(gate.encode(), 0) >= self.loggers[gate].rows
 
     def gates_of(self, worker: Process) -> list[str]:
         return [gate for gate in SOUND if self.proxy.writer.get(gate) == worker.name]

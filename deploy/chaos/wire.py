@@ -32,9 +32,9 @@ class Wire:
         self._waiter = waiter
         # How many messages each key has on the topic of readings.
         self.messages: Counter[bytes | None] = Counter()
-        # Dead letters by key and cause, and the readings that each gate's status counts as used.
+        # Dead letters by key and cause, and the readings that each gate's status has used or holds.
         self.letters: Counter[tuple[bytes | None, str]] = Counter()
-        self.used: dict[bytes, int] = {}
+        self.absorbed: dict[bytes, int] = {}
         self._counted: dict[int, int] = {}
         self._log_level = _QUIET.level
         _QUIET.setLevel(logging.CRITICAL)
@@ -129,7 +129,7 @@ class Wire:
             elif record.topic == self._topics.dead_letters:
                 self.letters[record.key, json.loads(record.value)["cause"]] += 1
             elif counts := json.loads(record.value).get("counts"):
-                self.used[record.key] = counts["used"]
+                self.absorbed[record.key] = counts["used"] + counts["held"]
 
     def _new_consumer(self) -> AIOKafkaConsumer:
         return AIOKafkaConsumer(

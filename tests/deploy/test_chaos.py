@@ -2,11 +2,12 @@
 
 import json
 from collections import Counter
+from datetime import datetime, timedelta
 
 import pytest
 
 from deploy.chaos import oracle, run
-from deploy.chaos.gates import FRAGILE
+from deploy.chaos.gates import FRAGILE, Logger
 from deploy.chaos.site import NAME, open_site
 from tests.services.fleet.rig import require_servers
 
@@ -69,7 +70,7 @@ def test_the_oracle_finds_a_lost_an_altered_and_a_doubled_point_and_a_lost_readi
 
     verdict = oracle.Verdict()
     oracle.check_influx(site, {"worn": expected["worn"]}, verdict)
-    oracle.check_accounts(site, letters, verdict)
+    oracle.check_accounts(site, expected, letters, verdict)
     missing, different, doubled, uncounted, unlisted = verdict.differences
     assert missing == f"worn: estimate: 1 missing, first at {lost['time']}"
     assert different == f"worn: estimate: 1 different, first at {altered['time']} in gap_cm_p95"
@@ -84,3 +85,14 @@ def test_the_full_plan_has_every_kind_and_a_hundred_faults_and_follows_its_seed(
     assert set(steps) == {*run.FAULTS, run.BREAK, run.MEND}
     assert sum(steps[kind] for kind in run.FAULTS) + len(FRAGILE) * steps[run.MEND] >= 100
     assert plan == run.full_plan(1) != run.full_plan(2)
+
+
+def test_the_oracle_expects_the_first_reading_after_a_pause_to_wait_for_the_next(tmp_path):
+    config, logger = tmp_path / "gatetwin.toml", Logger("worn", SEED, tmp_path)
+    config.write_text("[gates.worn]\ninstalled = 2000-01-01\n")
+    times = [datetime.fromisoformat(logger.take(1)[-1]["time"]) for _ in range(20)]
+    while times[-1] - times[-2] < timedelta(minutes=30):
+        times.append(datetime.fromisoformat(logger.take(1)[-1]["time"]))
+    assert oracle.replay(logger, config).held == 1
+    logger.take(1)
+    assert oracle.replay(logger, config).held == 0
