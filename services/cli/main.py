@@ -6,14 +6,37 @@ import logging
 import os
 import pkgutil
 import sys
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from schemas.errors import InputError
 from services.cli import commands, journal
 
 BAD_INPUT = 2
+# The headings of `gatetwin --help`, in the order in which a newcomer needs them.
+HEADINGS = {
+    "Try it": ("demo", "simulate"),
+    "Connect a gate": ("describe", "surrogate", "init", "replay", "event", "serve"),
+    "Run a fleet": ("ingest", "worker", "control-room", "grafana", "dead-letters"),
+    "Operate": ("alerts", "notifications", "doctor", "token", "recompute", "backup", "restore"),
+    "Plan and study": ("plan", "report", "ratings", "evaluate", "study"),
+    "Integrate": ("schema",),
+}
+
+
+class _UnderHeadings(TyperGroup):
+    def __init__(self, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        found = dict(self.commands)
+        ordered = {}
+        for heading, names in HEADINGS.items():
+            for name in names:
+                command = ordered[name] = found.pop(name)
+                if isinstance(command, TyperCommand | TyperGroup):
+                    command.rich_help_panel = heading
+        self.commands = ordered | found
 
 
 def _show_version(asked: bool) -> None:
@@ -46,7 +69,12 @@ def _options(
 
 
 def build_app() -> typer.Typer:
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        cls=_UnderHeadings,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
     app.callback()(_options)
     for module in pkgutil.iter_modules(commands.__path__):
         importlib.import_module(f"{commands.__name__}.{module.name}").register(app)

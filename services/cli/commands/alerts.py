@@ -45,13 +45,13 @@ def alerts(
     url: Annotated[str | None, typer.Option(help="Its address, instead of the settings'.")] = None,
     state: Annotated[
         Selection | None,
-        typer.Option(help="Which to list. By default open: not cleared, or cleared unseen."),
+        typer.Option(help="Which to list. Default: open (not cleared, or cleared unseen)."),
     ] = None,
     gate: Annotated[str | None, typer.Option("--gate", "-g", help="Only this gate's.")] = None,
     limit: Annotated[
         int | None, typer.Option(min=1, help="Only so many: the worst, or the audit's latest.")
     ] = None,
-    by: Annotated[str | None, typer.Option(help="Who acts. By default your login name.")] = None,
+    by: Annotated[str | None, typer.Option(help="Who acts. Default: your login name.")] = None,
     comment: Annotated[
         str | None, typer.Option("--comment", "-m", help="Why, for the audit trail.")
     ] = None,

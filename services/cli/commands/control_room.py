@@ -1,26 +1,17 @@
 """`gatetwin control-room`: the fleet's page, alerts and notifications."""
 
-from typing import Annotated
-
 import typer
 
 from schemas.errors import InputError
 from services.cli.console import announce
-from services.cli.options import ConfigOption
+from services.cli.options import ConfigOption, HostOption, PortOption
 
 
 def register(app: typer.Typer) -> None:
     app.command("control-room")(control_room)
 
 
-def control_room(
-    config: ConfigOption,
-    port: Annotated[
-        int | None,
-        typer.Option(min=0, max=65_535, help="Instead of `port` under server. 0: any free one."),
-    ] = None,
-    host: Annotated[str | None, typer.Option(help="Instead of `host` under server.")] = None,
-) -> None:
+def control_room(config: ConfigOption, port: PortOption = None, host: HostOption = None) -> None:
     """Show the workers' gates on the live page, keep their alerts, and notify people."""
     from services.web.server import listen_as, serve, until_stopped, url_of
 

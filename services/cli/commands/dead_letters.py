@@ -43,7 +43,7 @@ def dead_letters(
     ] = False,
     limit: Annotated[
         int | None,
-        typer.Option(min=1, help=f"List the first so many. By default {ROWS_SHOWN}; all in JSON."),
+        typer.Option(min=1, help=f"List the first so many. Default: {ROWS_SHOWN}; all in JSON."),
     ] = None,
     again: Annotated[
         bool, typer.Option("--again", help="Resend also those that are dealt with.")
@@ -53,7 +53,7 @@ def dead_letters(
         typer.Option(
             "--wait",
             min=0,
-            help=f"Seconds to wait for the workers' verdict. By default {WAIT_S:g}.",
+            help=f"Seconds to wait for the workers' verdict. Default: {WAIT_S:g}.",
         ),
     ] = None,
     as_json: JsonOption = False,

@@ -19,7 +19,7 @@ def doctor(
     config: ConfigOption,
     mode: Annotated[
         Literal["embedded", "fleet"] | None,
-        typer.Option(help="By default fleet, if the settings have a kafka or influxdb table."),
+        typer.Option(help="Default: fleet if the settings have a kafka or influxdb table."),
     ] = None,
     grafana: Annotated[
         str | None,

@@ -30,7 +30,9 @@ def evaluate(
     events: EventsOption = None,
     estimates: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE", help="A model's estimates, one JSON object a line. Repeats."),
+        typer.Option(
+            metavar="FILE", help="A model's estimates, one JSON object a line. May be repeated."
+        ),
     ] = None,
     error_cm: Annotated[
         float | None,
@@ -44,18 +46,19 @@ def evaluate(
         list[str] | None,
         typer.Option(
             metavar="METHOD",
-            help="ensemble, growth, gamma, markov, random_walk or all. Repeats. "
-            "By default the gate's own.",
+            help="ensemble, growth, gamma, markov, random_walk or all. May be repeated. "
+            "Default: the gate's own.",
         ),
     ] = None,
     failure_gap_cm: Annotated[
-        float | None, typer.Option(help="Without --config: where a life ends. By default 381.")
+        float | None, typer.Option(help="Without --config: where a life ends. Default: 381.")
     ] = None,
     alpha: Annotated[float, typer.Option(help="The relative error that counts as right.")] = 0.2,
     at: Annotated[
         list[float] | None,
         typer.Option(
-            metavar="SHARE", help="Lambda, as a share of the life. Repeats. By default .5, .75, .9."
+            metavar="SHARE",
+            help="Lambda, as a share of the life. May be repeated. Default: 0.5, 0.75, 0.9.",
         ),
     ] = None,
     plot: Annotated[

@@ -34,7 +34,7 @@ def event(
         ),
     ],
     time: Annotated[
-        str | None, typer.Option(help="ISO 8601, by default in the gate's time zone. Else now.")
+        str | None, typer.Option(help="ISO 8601; without a zone, in the gate's. Default: now.")
     ] = None,
     gap_cm: Annotated[
         float | None, typer.Option(help="The gap that an inspection measured.")

@@ -26,7 +26,7 @@ def report(
     config: ConfigOption,
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE...]", help="One gate's logger files, to replay."),
+        typer.Argument(metavar="[FILE]...", help="One gate's logger files, to replay."),
     ] = None,
     gates: Annotated[
         list[str] | None, typer.Option("--gate", "-g", help="Only this gate. May be repeated.")

@@ -1,27 +1,16 @@
 """`gatetwin serve`: the embedded service on real gates."""
 
-from typing import Annotated
-
 import typer
 
 from schemas.errors import InputError
-from services.cli.options import ConfigOption
+from services.cli.options import ConfigOption, HostOption, PortOption
 
 
 def register(app: typer.Typer) -> None:
     app.command()(serve)
 
 
-def serve(
-    config: ConfigOption,
-    port: Annotated[
-        int | None,
-        typer.Option(
-            min=0, max=65_535, help="Instead of the port in the settings. 0: any free one."
-        ),
-    ] = None,
-    host: Annotated[str | None, typer.Option(help="Instead of the host in the settings.")] = None,
-) -> None:
+def serve(config: ConfigOption, port: PortOption = None, host: HostOption = None) -> None:
     """Run the twins on watched files and posted readings, with a live page and SQLite."""
     from services.web.server import listen_as, until_stopped
 

@@ -66,7 +66,7 @@ def simulate(
     ] = False,
     fault: Annotated[
         list[str] | None,
-        _gates("NAME, with ,start= ,end= ,gauge= ,size= ,gate= as needed. Repeatable."),
+        _gates("NAME, with ,start= ,end= ,gauge= ,size= ,gate= as needed. May be repeated."),
     ] = None,
     end: Annotated[str | None, _record("When it ends, in ISO 8601.", show_default="now")] = None,
     days: Annotated[float, _record("The last so many days are recorded in full.")] = 1.0,
