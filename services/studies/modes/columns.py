@@ -28,7 +28,7 @@ _NPY_MARK = b"\x93NUMPY"
 _LINES_LOOKED_AT, _LINES_AT_A_TIME, _HEADER_LINES = 200, 4096, 5
 _MOST_UNREADABLE = 0.1
 _CLOCK = re.compile(r"(\d{1,3}):(\d\d(?:[.,]\d+)?)(?::(\d\d(?:[.,]\d+)?))?")
-_DAY_S = 86_400
+_HOUR_S, _DAY_S = 3_600, 86_400
 
 
 @dataclass(frozen=True)
@@ -97,6 +97,8 @@ def _read_text(path: Path, lines: list[str], warn: Warn) -> Columns:
     if width >= FEWEST_SAMPLES > len(lines):
         warn(f"{path} has more columns than rows, so each row is taken as a channel.")
         return _read_text(path, _turned(lines, separator, width), warn)
+    if decimal is None and _points_mark_thousands(rows):
+        decimal = ","
 
     kinds = [
         Counter(filter(None, map(_kind, cells))).most_common(1) or [("number", 0)]
@@ -110,8 +112,21 @@ def _read_text(path: Path, lines: list[str], warn: Warn) -> Columns:
     clocks, words = (set(table.columns_of(kind)) for kind in ("clock", "word"))
     for column in clocks:
         known = np.isfinite(values[:, column])
-        values[known, column] = np.unwrap(values[known, column], period=_DAY_S)
+        # A spreadsheet shows fractions of a second as 59:59.9, which starts again each hour.
+        hourly = values[known, column].max(initial=0) < _HOUR_S and rows[0][column].count(":") == 1
+        period_s = _HOUR_S if hourly and not is_date(rows[0][column]) else _DAY_S
+        values[known, column] = np.unwrap(values[known, column], period=period_s)
     return Columns(table.names(lines[:first], rows[0]), values, clocks, words)
+
+
+def _points_mark_thousands(rows: list[list[str]]) -> bool:
+    """Where 870 stands above 1.204 and no number shows a decimal mark, both are whole counts."""
+    return any(
+        any("." in cell for cell in cells if _kind(cell) == "number")
+        and any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in cells)
+        and not any(re.fullmatch(r"-?\d{3}\.\d{3}", cell) for cell in cells)
+        for cells in zip(*rows, strict=True)
+    )
 
 
 def _keep_empty_lines(lines: list[str], first: int, remarks: Remarks) -> None:
@@ -222,7 +237,7 @@ class _Table:
 
     def _at_once(self, lines: list[str]) -> Floats:
         if self.decimal == "," and self.separator != ",":
-            if any("." in line for line in lines) and not self.columns_of("clock"):
+            if any("." in line for line in lines) and any(map(self._has_point, lines)):
                 raise ValueError("thousands marks")
             lines = [line.replace(",", ".") for line in lines]
         if not any(map(str.strip, lines)):
@@ -241,6 +256,11 @@ class _Table:
         if values.shape[1] != len(self.kinds):
             raise ValueError("another width")
         return values
+
+    def _has_point(self, line: str) -> bool:
+        """In a number, as opposed to a date."""
+        cells = zip(split_line(line, self.separator), self.kinds, strict=False)
+        return any("." in cell for cell, kind in cells if kind == "number")
 
     def _row(self, line: str, number: int, faults: list[str]) -> list[float]:
         """Empty for a line that stands for no sample."""
@@ -280,8 +300,10 @@ def _numbers_the_columns(cells: list[str]) -> bool:
 
 
 def _seconds(cell: str) -> float:
-    """Of the day, from 12:30:00.25, or of the hour, from 30:00.25."""
+    """Of the day, from 12:30:00.25 or 2024-05-01 12:30, or of the hour, from 30:00.25."""
     if (match := _CLOCK.search(cell)) is None:
         return np.nan
     parts = [float(part.replace(",", ".")) for part in match.groups() if part]
+    if len(parts) == 2 and is_date(cell):
+        parts.append(0.0)
     return sum(part * 60**power for power, part in enumerate(reversed(parts)))

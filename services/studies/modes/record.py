@@ -14,7 +14,7 @@ from services.files.cells import MISSING_CODES
 from services.files.names import find_columns, nearest
 from services.studies.modes.columns import Columns, read_columns
 from services.studies.modes.timing import Timing, is_counter_name, runs_one_way, unit_s
-from twin.arrays import Floats
+from twin.arrays import Flags, Floats
 from twin.studies.modes.bands import FEWEST_SAMPLES
 from twin.studies.modes.identification import usable_channels
 
@@ -65,7 +65,9 @@ def read_record(path: Path, rate_hz: float | None, wanted: Sequence[str], warn: 
     def unit_of(at: int) -> float | None:
         return 1.0 if at in columns.clocks else unit_s(columns.names[at])
 
-    timings = {at: Timing.of(values[:, at]) for at in counters if at not in chosen}
+    timings = {
+        at: Timing.of(values[:, at], rate_hz, unit_of(at)) for at in counters if at not in chosen
+    }
     # A falling column, or one among the channels, may as well be a temperature.
     clocks = [
         at
@@ -75,8 +77,10 @@ def read_record(path: Path, rate_hz: float | None, wanted: Sequence[str], warn: 
     if clocks:
         at = min(clocks, key=lambda at: (unit_of(at) is None, timings[at].step == 1))
         place = f"{path}, {labels[at]}"
-        rate_hz = _rate_hz(place, timings[at], unit_of(at), rate_hz, warn)
-        samples = _evenly_spaced(place, samples, timings[at], warn)
+        kept = ~_written_twice(place, values[:, at], values[:, chosen], warn)
+        timing = Timing.of(values[kept, at], rate_hz, unit_of(at))
+        rate_hz = _rate_hz(place, timing, unit_of(at), rate_hz, warn)
+        samples = _evenly_spaced(place, samples[kept], timing, warn)
     elif rate_hz is None:
         raise InputError(f"{path} has no column of times. Give the samples a second as --rate.")
     _check_channels(path, channels, samples, warn)
@@ -113,10 +117,12 @@ def _find(path: Path, columns: Columns, name: str) -> int:
 
 
 def _blank_faults(channel: Floats, place: str, warn: Warn) -> None:
-    """Loggers' fault codes, and a header of numbers or a total at either end, if far out."""
+    """Fault codes, known or not, and a header of numbers or a total at either end, if far out."""
     suspect = np.isin(channel, MISSING_CODES) | (np.abs(channel) > 1e30)
     known = np.flatnonzero(np.isfinite(channel))
     suspect[known[:1]] = suspect[known[-1:]] = True
+    if len(known):
+        suspect |= np.isin(channel, (channel[known].min(), channel[known].max()))
     rest = channel[np.isfinite(channel) & ~suspect]
     if not len(rest) or not (reach := _FAR_OUT * np.ptp(rest)):
         return
@@ -130,6 +136,18 @@ def _blank_faults(channel: Floats, place: str, warn: Warn) -> None:
             f"counts as missing.{more}"
         )
         channel[far] = np.nan
+
+
+def _written_twice(place: str, times: Floats, samples: Floats, warn: Warn) -> Flags:
+    """Rows that copy the one above. Under a coarse clock, rows of one time mostly differ."""
+    tied = np.flatnonzero(np.diff(times) == 0) + 1
+    above, below = samples[tied - 1], samples[tied]
+    copies = tied[((above == below) | (np.isnan(above) & np.isnan(below))).all(axis=1)]
+    twice = np.zeros(len(times), dtype=bool)
+    if len(copies) and len(copies) == len(tied):
+        twice[copies] = True
+        warn(f"{place}: {len(copies):,} row(s) repeat the row above, time and all: left out.")
+    return twice
 
 
 def _rate_hz(

@@ -1,5 +1,6 @@
 """What a column of times or row numbers says about the rate, the order and lost rows."""
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -18,6 +19,10 @@ _UNITS_S = {"ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
 # A column that names no unit may also count minutes or a spreadsheet's days.
 _ANY_UNIT_S = (1.0, 1e-3, 1e-6, 1e-9, 60.0, 86_400.0)
 _TOLERANCE = 0.003
+# Fewer skips than this may be evenly spread by chance.
+_FEWEST_BEATS = 8
+# The share of the record's length by which a fine clock may stray from an even one.
+_MOST_ASTRAY = 0.001
 
 
 def is_counter_name(name: str) -> bool:
@@ -48,8 +53,8 @@ class Timing:
     uneven: bool
 
     @classmethod
-    def of(cls, times: Floats) -> "Timing":
-        """`times` run one way."""
+    def of(cls, times: Floats, rate_hz: float | None, unit: float | None) -> "Timing":
+        """`times` run one way. The rate, if known, tells rounded times from lost rows."""
         moves = np.diff(times[np.isfinite(times)])
         newest_first = bool(np.sum(moves < 0) > np.sum(moves > 0))
         times = times[::-1] if newest_first else times
@@ -57,23 +62,36 @@ class Timing:
         steps, rows = np.diff(times[known]), np.diff(known)
         tick = float(np.median(steps[steps > 0]))
         back, single = steps < -2 * tick, np.abs(steps / tick - 1) < 0.55
-        lost = np.zeros(len(times), dtype=np.int64)
+        lost, restarts = np.zeros(len(times), dtype=np.int64), int(back.sum())
         lost[known[1:][back]] = 1
 
-        # Only a clock that is finer than the step, and never early, shows single lost rows.
-        if single.mean() > 0.8 and np.mean(~single & ~back & (steps < tick)) < 1e-3:
-            step = float(steps[single].mean())
-            extra = np.where(single | back, 0, np.round(steps / step) - rows)
-            lost[known[1:]] += np.clip(extra, 0, len(times)).astype(np.int64)
-            return cls(step, 0.0, newest_first, lost, int(back.sum()), False)
         passed = np.cumsum(steps[~back])
         step = float(passed[-1] / rows[~back].sum())
         astray = np.ptp(passed - step * np.cumsum(rows[~back]))
         uneven = bool(astray > 3 * max(tick, step))
-        return cls(abs(step), tick / abs(passed[-1]), newest_first, lost, int(back.sum()), uneven)
+        whole = cls(abs(step), tick / abs(passed[-1]), newest_first, lost.copy(), restarts, uneven)
+        # Only a clock that is finer than the step, and never early, shows single lost rows.
+        if single.mean() <= 0.8 or np.mean(~single & ~back & (steps < tick)) >= 1e-3:
+            return whole
+
+        step = float(steps[single].mean())
+        extra = np.where(single | back, 0, np.round(steps / step) - rows)
+        lost[known[1:]] += np.clip(extra, 0, len(times)).astype(np.int64)
+        uneven = np.ptp(np.cumsum(steps[single] - step)) > step * max(3, _MOST_ASTRAY * len(times))
+        gapped = cls(step, 0.0, newest_first, lost, restarts, bool(uneven))
+        # Whole milliseconds at 952 Hz skip one in a steady beat, although no row is lost.
+        last_digit = abs(math.remainder(math.log10(step), 1)) < 1e-3
+        beats = last_digit and np.count_nonzero(extra) >= _FEWEST_BEATS and astray < 1.5 * tick
+        if rate_hz is None:
+            return whole if beats else gapped
+        closer = whole._misfit(rate_hz, unit) < gapped._misfit(rate_hz, unit)
+        doubted = beats or gapped._misfit(rate_hz, unit) > _TOLERANCE
+        return whole if doubted and closer and whole.fits(rate_hz, unit) and last_digit else gapped
 
     def fits(self, rate_hz: float, unit: float | None) -> bool:
-        if unit is None and self.step == 1:
-            return True
+        counts_rows = unit is None and self.step == 1
+        return counts_rows or self._misfit(rate_hz, unit) < _TOLERANCE + self.doubt
+
+    def _misfit(self, rate_hz: float, unit: float | None) -> float:
         units = _ANY_UNIT_S if unit is None else (unit,)
-        return any(abs(self.step * one * rate_hz - 1) < _TOLERANCE + self.doubt for one in units)
+        return min(abs(self.step * one * rate_hz - 1) for one in units)

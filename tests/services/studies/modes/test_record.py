@@ -74,6 +74,66 @@ def test_lost_and_unreadable_rows_keep_their_places(read):
     assert 'line 192: "x" is not a number' in warnings
 
 
+@pytest.mark.parametrize("rate_hz", [952, None])
+def test_whole_milliseconds_that_skip_in_a_beat_lose_no_rows(read, rate_hz):
+    rows = [f"{at * 1000 // 952},{row}" for at, row in enumerate(PLAIN * 4)]
+    record, warnings = read(["time_ms,top,mid", *rows], rate_hz)
+    assert (len(record.samples), warnings) == (1200, "")
+    assert record.rate_hz == pytest.approx(952, rel=1e-3)
+
+
+def test_rows_lost_in_a_beat_are_gaps_if_the_rate_says_so(read):
+    rows = [f"{at},{row}" for at, row in enumerate(PLAIN) if at % 20 != 9]
+    record, _ = read(["time_ms,top,mid", *rows], 1000)
+    assert np.flatnonzero(np.isnan(record.samples[:, 0])).tolist() == [*range(9, 300, 20)]
+
+
+def test_a_rate_that_changes_is_not_averaged(read):
+    rows = [f"{at / 50 + max(at - 150, 0) / 200:.3f},{row}" for at, row in enumerate(PLAIN)]
+    with pytest.raises(InputError, match="uneven"):
+        read(["time_s,top,mid", *rows], None)
+    assert "steps unevenly" in read(["time_s,top,mid", *rows])[1]
+
+
+def test_rows_written_twice_are_read_once(read):
+    rows = [row for at, row in enumerate(TIMED) for _ in range(1 + (at % 50 == 0))]
+    record, warnings = read(["time_s,top,mid", *rows], None)
+    assert (record.rate_hz, record.samples.tolist()) == (50, SAMPLES.tolist())
+    assert "6 row(s) repeat" in warnings
+
+
+@pytest.mark.parametrize(
+    ("stamp", "rate_hz"),
+    [
+        (
+            lambda at: f"2024-05-0{1 + (22 + at // 60) // 24} {(22 + at // 60) % 24}:{at % 60:02}",
+            1 / 60,
+        ),
+        (lambda at: f"{(59 + at // 120) % 60:02}:{at / 2 % 60:04.1f}", 2),
+    ],
+)
+def test_a_clock_of_two_parts_counts_minutes_only_after_a_date(read, stamp, rate_hz):
+    rows = [f"{stamp(at)},{row}" for at, row in enumerate(PLAIN)]
+    record, warnings = read(["time,top,mid", *rows], None)
+    assert (record.rate_hz, warnings) == (pytest.approx(rate_hz), "")
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_counts_with_points_between_thousands_are_whole(read, dated):
+    counts = (900 * SAMPLES).astype(int)
+    rows = [
+        f"01.05.2024 10:{at // 60:02}:{at % 60:02};" * dated + f"{a:,};{b:,}".replace(",", ".")
+        for at, (a, b) in enumerate(counts)
+    ]
+    assert read(rows, 1)[0].samples.tolist() == counts.tolist()
+
+
+def test_a_fault_code_of_any_value_is_a_gap(read):
+    record, warnings = read([*PLAIN[:7], "32767,-999", *PLAIN[8:]])
+    assert np.argwhere(np.isnan(record.samples)).tolist() == [[7, 0], [7, 1]]
+    assert "sample 8 is 32767" in warnings
+
+
 def test_an_empty_line_in_a_lone_channel_keeps_its_place(read):
     lines = [str(a) for a, _ in SAMPLES]
     record, warnings = read([*lines[:100], "", *lines[101:]])
