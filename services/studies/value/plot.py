@@ -17,7 +17,8 @@ def draw(study: ValueStudy, path: Path) -> None:
     figure = Figure(figsize=(14, 4.6), layout="constrained")
     figure.suptitle(
         f"Monitoring {subject(study.assumptions)} is worth {spread(study.voi)} "
-        f"({unit(study.assumptions)}, simulated)"
+        f"({unit(study.assumptions)}, simulated)",
+        parse_math=False,
     )
     for panel, axes in zip((_hazard, _thresholds, _costs), figure.subplots(1, 3), strict=True):
         panel(axes, study)

@@ -96,6 +96,7 @@ def assumed(given: Assumptions) -> list[str]:
         f"Gauges have {given.noise_ue:g} µε of noise and {100 * given.gain_error:g}% gain errors"
         f"{'' if given.zeroed else ', besides offsets'}. The model is off by "
         f"{100 * given.model_error:g}%.",
+        "Of two or more gauges, one has failed in each life. Repairs are decided once a year.",
         f"All is simulated; ± is one Monte Carlo standard error, with {given.lives:,} lives.",
     ]
 

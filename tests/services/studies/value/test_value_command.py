@@ -8,8 +8,9 @@ from msgspec.structs import replace
 from schemas.errors import InputError
 from schemas.studies.value import Amount, ValueStudy
 from services.studies.value.job import Offer, run, verdict
+from services.studies.value.plot import draw
 from services.studies.value.question import Options, ask
-from services.studies.value.summary import answer, print_study, spread
+from services.studies.value.summary import answer, assumed, print_study, spread
 
 SHORT = {"life": (4, 12), "lives": 1_000}
 MONEY = {"repair_cost": 1e6, "daily_loss": 1e5, "closure_days": 40}
@@ -55,6 +56,17 @@ def test_a_gate_is_priced_by_its_settings(priced, capsys):
     assert "worth the money? Yes. Against repairs by age" in " ".join(
         capsys.readouterr().out.split()
     )
+
+
+def test_the_summary_tells_of_the_failed_gauge(priced):
+    # Without this, a second gauge that lowers the value would look like a fault.
+    assert "one has failed in each life" in " ".join(assumed(priced.assumptions))
+
+
+def test_dollars_in_a_path_are_no_formula_in_the_plot(priced, tmp_path):
+    given = replace(priced.assumptions, gate=None, surrogate=r"\\nas\d$\locks$\leaf.npz")
+    draw(replace(priced, assumptions=given), tmp_path / "v.svg")
+    assert "leaf.npz" in (tmp_path / "v.svg").read_text()
 
 
 @pytest.mark.parametrize(
