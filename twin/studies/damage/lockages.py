@@ -10,44 +10,45 @@ from twin.arrays import Floats
 from twin.diagnosis.gauges import new_health, own_faults, usual_noise_ue
 from twin.diagnosis.lockages import Lockage, find_lockages
 from twin.diagnosis.observation import Observation, observe
-from twin.diagnosis.ordering import admit
+from twin.diagnosis.ordering import Admission, admit
 from twin.diagnosis.response import LEVEL_ERROR_M
 from twin.readings import Readings
 from twin.studies.damage.data import Loading, Strains
-from twin.times import DAY_MS
 
 # Gauges differ in their noise, so however many readings there are, they fix it only to a tenth.
 _MOST_FREEDOM = 50
 
 
 def last_lockages(
-    batches: Iterable[Readings], full_head_m: float, zeroed: bool, count: int, before_ms: float
+    batches: Iterable[Readings],
+    full_head_m: float,
+    zeroed: bool,
+    count: int,
+    before_ms: float,
+    installed_ms: int | None,
 ) -> list[Lockage]:
+    """Reads to the end, since a reading dated after `before_ms` may prove to be misdated."""
     window, kept = Window(), deque[Lockage](maxlen=count)
-    for readings in _in_order(batches):
-        if readings is None:
+    for admission in _in_order(batches, installed_ms):
+        window, found = find_lockages(window, admission.readings, full_head_m, zeroed)
+        kept.extend(one for one in found if isinstance(one, Lockage) and one.time_ms < before_ms)
+        if admission.turned_back is not None:
             # What was dated ahead of a clock that has been turned back is not the latest.
             window = Window()
-            kept.clear()
-            continue
-        window, found = find_lockages(window, readings, full_head_m, zeroed)
-        kept.extend(one for one in found if isinstance(one, Lockage) and one.time_ms < before_ms)
-        if (window.previous_ms or 0) - DAY_MS > before_ms:
-            break
+            while kept and kept[-1].time_ms >= admission.turned_back[0]:
+                kept.pop()
     return list(kept)
 
 
-def _in_order(batches: Iterable[Readings]) -> Iterator[Readings | None]:
-    """None where the clock is turned back."""
+def _in_order(batches: Iterable[Readings], installed_ms: int | None) -> Iterator[Admission]:
     order, accepted = Order(), 0
     for batch in batches:
         while True:
-            admission = admit(order, batch, None, accepted)
+            admission = admit(order, batch, installed_ms, accepted)
             order, accepted = admission.order, accepted + len(admission.readings)
-            yield admission.readings
+            yield admission
             if admission.turned_back is None:
                 break
-            yield None
             batch = admission.turned_back[1]
 
 
