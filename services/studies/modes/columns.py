@@ -28,6 +28,8 @@ _NPY_MARK = b"\x93NUMPY"
 _LINES_LOOKED_AT, _LINES_AT_A_TIME, _HEADER_LINES = 200, 4096, 5
 _MOST_UNREADABLE = 0.1
 _CLOCK = re.compile(r"(\d{1,3}):(\d\d(?:[.,]\d+)?)(?::(\d\d(?:[.,]\d+)?))?")
+# A spreadsheet's #N/A or #DIV/0!, which begins no comment.
+_ERROR_CELL = re.compile(r"#N|#[A-Z/0]+!")
 _HOUR_S, _DAY_S = 3_600, 86_400
 
 
@@ -266,7 +268,8 @@ class _Table:
         """Empty for a line that stands for no sample."""
         cells, width = split_line(line, self.separator), len(self.kinds)
         place = f"{self.path}, line {number}"
-        if not line.strip() or (line.lstrip().startswith(("#", "```")) and "#N" not in line):
+        remark = line.lstrip().startswith(("#", "```")) and not _ERROR_CELL.search(line)
+        if remark or not line.strip():
             return []
         values = [self._value(*pair, place) for pair in zip(cells, self.kinds, strict=False)]
         misfit = width > 1 and (None in values or len(cells) != width)

@@ -21,6 +21,8 @@ from twin.studies.modes.identification import usable_channels
 # Times the range of all other samples.
 _FAR_OUT = 3
 _MOST_CLIPPED, _MOST_MISSING = 0.002, 0.1
+# A clock that stands still in a larger share of rows is too coarse to show a lost one.
+_MOST_TIED = 0.05
 _COUNTS, _EMPTY = "it holds times or row numbers", "it is empty"
 
 
@@ -78,6 +80,7 @@ def read_record(path: Path, rate_hz: float | None, wanted: Sequence[str], warn: 
         at = min(clocks, key=lambda at: (unit_of(at) is None, timings[at].step == 1))
         place = f"{path}, {labels[at]}"
         kept = ~_written_twice(place, values[:, at], values[:, chosen], warn)
+        kept &= ~_spacers(values[:, at], samples)
         timing = Timing.of(values[kept, at], rate_hz, unit_of(at))
         rate_hz = _rate_hz(place, timing, unit_of(at), rate_hz, warn)
         samples = _evenly_spaced(place, samples[kept], timing, warn)
@@ -148,6 +151,16 @@ def _written_twice(place: str, times: Floats, samples: Floats, warn: Warn) -> Fl
         twice[copies] = True
         warn(f"{place}: {len(copies):,} row(s) repeat the row above, time and all: left out.")
     return twice
+
+
+def _spacers(times: Floats, samples: Floats) -> Flags:
+    """Rows without values, between two rows that the clock shows to be neighbours."""
+    known = np.flatnonzero(np.isfinite(times))
+    steps = np.abs(np.diff(times[known]))
+    adjacent = np.zeros(len(times), dtype=bool)
+    if np.mean(steps == 0) < _MOST_TIED:
+        adjacent[known[0] : known[-1]] = np.repeat(steps < 1.25 * np.median(steps), np.diff(known))
+    return np.asarray(adjacent & np.isnan(times) & np.isnan(samples).all(axis=1))
 
 
 def _rate_hz(

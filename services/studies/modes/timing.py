@@ -77,8 +77,9 @@ class Timing:
         step = float(steps[single].mean())
         extra = np.where(single | back, 0, np.round(steps / step) - rows)
         lost[known[1:]] += np.clip(extra, 0, len(times)).astype(np.int64)
-        uneven = np.ptp(np.cumsum(steps[single] - step)) > step * max(3, _MOST_ASTRAY * len(times))
-        gapped = cls(step, 0.0, newest_first, lost, restarts, bool(uneven))
+        drift = float(np.ptp(np.cumsum(steps[single] - step)))
+        uneven = drift > step * max(3, _MOST_ASTRAY * len(times))
+        gapped = cls(step, 0.0, newest_first, lost, restarts, uneven)
         # Whole milliseconds at 952 Hz skip one in a steady beat, although no row is lost.
         last_digit = abs(math.remainder(math.log10(step), 1)) < 1e-3
         beats = last_digit and np.count_nonzero(extra) >= _FEWEST_BEATS and astray < 1.5 * tick

@@ -134,6 +134,18 @@ def test_a_fault_code_of_any_value_is_a_gap(read):
     assert "sample 8 is 32767" in warnings
 
 
+def test_an_empty_row_is_a_gap_only_if_the_times_leave_room_for_it(read):
+    record, _ = read(["time_s,top,mid", *TIMED[:100], ",,", *TIMED[100:200], ",,", *TIMED[201:]])
+    assert np.flatnonzero(np.isnan(record.samples[:, 0])).tolist() == [200]
+    assert len(record.samples) == 300
+
+
+def test_a_spreadsheets_error_in_the_first_column_is_no_comment(read):
+    record, _ = read([*PLAIN[:100], "#DIV/0!,1", "# paused", *PLAIN[101:]])
+    assert np.argwhere(np.isnan(record.samples)).tolist() == [[100, 0]]
+    assert len(record.samples) == 300
+
+
 def test_an_empty_line_in_a_lone_channel_keeps_its_place(read):
     lines = [str(a) for a, _ in SAMPLES]
     record, warnings = read([*lines[:100], "", *lines[101:]])
