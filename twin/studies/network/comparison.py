@@ -3,12 +3,13 @@
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from schemas.messages import Spread
 from schemas.studies.network import Action, Comparison, Decision, Maintenance, Observation
-from twin.arrays import Floats
+from twin.arrays import Floats, Ints
 from twin.evaluation.truth import Life
 from twin.studies.network.doubts import MOST_MISFIT, RECENT, usual_misfit
 from twin.studies.network.maintenance import exceedance
@@ -32,11 +33,16 @@ class FilterHistory:
     mismatch: bool
 
     def at(self, time_ms: int) -> Spread | None:
-        after = int(np.searchsorted(self.time_ms, time_ms))
-        rows = range(max(after - 1, 0), min(after + 1, len(self.time_ms)))
+        after = int(np.searchsorted(self.time_ms, time_ms, sorter=self._by_time))
+        rows = self._by_time[max(after - 1, 0) : after + 1].tolist()
         row = min(rows, key=lambda row: abs(self.time_ms[row] - time_ms))
         near = abs(self.time_ms[row] - time_ms) <= _SAME_OBSERVATION_MS
         return Spread(*self.gap_cm[row].tolist()) if near else None
+
+    @cached_property
+    def _by_time(self) -> Ints:
+        """The estimates are out of order where a logger's clock was turned back."""
+        return np.argsort(self.time_ms, kind="stable")
 
 
 def observations_of(

@@ -97,9 +97,12 @@ class _Observer:
         for start, stop in pairwise([0, *breaks.tolist(), len(admitted)]):
             self._extend(admitted[start:stop])
         if admission.turned_back is not None:
+            wrong_ms, rest = admission.turned_back
             self._close_sitting()
             self._window = Window()
-            self.take(admission.turned_back[1])
+            # What was dated ahead would pass for the latest.
+            self._sightings = [one for one in self._sightings if one.time_ms < wrong_ms]
+            self.take(rest)
 
     def finish(self) -> list[Sighting]:
         self._close_sitting()

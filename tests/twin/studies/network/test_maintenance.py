@@ -119,3 +119,10 @@ def test_both_are_scored_on_the_observations_that_both_answered():
     assert comparison.filter.rmse_cm == pytest.approx(np.sqrt(72))
     assert (comparison.network.coverage, comparison.filter.coverage) == (1, 0.5)
     assert comparison.agreement == pytest.approx(2 / 3)
+
+
+def test_estimates_dated_ahead_hide_none_of_the_filters_others():
+    days = np.array([1.0, 2, 900, 901, 5, 6])
+    history = FilterHistory(DAY_MS * days, np.outer(days, np.ones(4)), 12.0, mismatch=False)
+    found = [history.at(day * DAY_MS) for day in (1, 2, 5, 6)]
+    assert [one and one.p50 for one in found] == [1, 2, 5, 6]

@@ -60,3 +60,11 @@ def test_a_gauge_that_is_mostly_dead_is_dropped(toy, runs, record):
 def test_offsets_at_rest_are_not_taken_for_load(runs, record):
     (sighting,) = observe_record([record[:15]], runs, GateSettings()).sightings
     assert not sighting.loaded
+
+
+def test_readings_dated_ahead_are_not_the_latest(toy, runs):
+    days = np.array([*range(1, 11), 900, 901, *range(13, 20)])
+    strain_ue = np.random.default_rng(3).normal(toy.strain_ue(10.0 * np.arange(len(days)), 9.0), 5)
+    record = Readings(DAY_MS * days, np.full((len(days), 4), np.nan), strain_ue, toy.gauges)
+    sightings = observe_record([record], runs, GateSettings(zeroed=True)).sightings
+    assert [one.time_ms // DAY_MS for one in sightings] == [*range(1, 11), *range(15, 20)]
