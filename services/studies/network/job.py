@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -97,6 +98,7 @@ class _Record:
     observed: Observed
     history: FilterHistory | None
     lives: list[Life]
+    repaired: datetime | None = None
 
 
 def run(job: Job, *, warn: Warn, stage: Stage) -> NetworkStudy:
@@ -184,9 +186,15 @@ def run(job: Job, *, warn: Warn, stage: Stage) -> NetworkStudy:
         doubts.append(f"{job.truth} has no gap at the times of the readings. Check its dates.")
     for doubt in doubts + doubts_of_record(comparison, network):
         tell(doubt)
+    present = [one for one in observations if not record.repaired or one.time >= record.repaired]
+    if observations and not present:
+        tell(
+            f"There is no decision: every observation is older than the repair of "
+            f"{record.repaired:%Y-%m-%d}. Add later readings, or check that date in {job.events}."
+        )
     decision = None
     if maintenance is not None:
-        decision = decide(observations, maintenance, critical_cm, record.history)
+        decision = decide(present, maintenance, critical_cm, record.history)
     return NetworkStudy(
         seed=job.seed,
         training=TrainingSummary(
@@ -232,7 +240,9 @@ def _logged(job: Job, twin: Twin, runs: Runs, warn: Warn, stage: Stage) -> _Reco
     strains = strains_in(job.files, twin, warn, stage("Finding lockages in the strains"))
     observed = observe_record(strains, runs, twin.settings)
     batches = twin_readings(twin, job.files, warn, stage("Running the filter"))
-    return _Record(f"gate {twin.gate}", observed, run_filter(twin, batches, events, warn), lives)
+    history = run_filter(twin, batches, events, warn)
+    repaired = max((event.time for event in events if event.event == "repair"), default=None)
+    return _Record(f"gate {twin.gate}", observed, history, lives, repaired)
 
 
 def _check_critical(job: Job, table: Table) -> None:

@@ -67,6 +67,15 @@ def test_a_logger_file_gives_the_same_answers_without_its_water_levels(field, tm
     assert any("the network stands alone" in warning for warning in alone["warnings"])
 
 
+def test_a_repair_leaves_nothing_to_decide_about_the_old_blocks(field, tmp_path):
+    repair = {"gate": "lock1-lower", "time": "2026-03-05T00:00:00Z", "event": "repair"}
+    (events := tmp_path / "events.jsonl").write_text(json.dumps(repair))
+    done = study(field / "lock1-lower.csv", *gate(field), "--events", events, "--json")
+    result = json.loads(done.stdout)
+    assert result["comparison"]["network"]["answered"] >= 5 and result["decision"] is None
+    assert any("older than the repair of 2026-03-05" in one for one in result["warnings"])
+
+
 def test_offsets_that_are_said_to_be_zero_get_no_answer(field, tmp_path):
     config, picture = tmp_path / "zeroed.toml", tmp_path / "none.png"
     config.write_text("[gates.g]\nzeroed = true\n")
