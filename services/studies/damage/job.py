@@ -14,7 +14,7 @@ from services.studies.damage.request import Request, check_name
 from services.studies.workers import process_map, usable_cores
 from twin.studies.damage.data import Model
 from twin.studies.damage.fitting import Posterior, Problem, faulty_gauges, fit, fit_sound_gauges
-from twin.studies.damage.leaf import LeafModel
+from twin.studies.damage.leaf import PRESTRESSES, LeafModel
 from twin.studies.damage.prior import GAP
 from twin.studies.damage.resolution import describe
 from twin.times import from_ms
@@ -26,6 +26,8 @@ _FEWEST_GAUGES, _FEW_GAUGES = 3, 8
 _GREATEST_MISS, _GREATEST_STAND_IN_ERROR = 0.15, 0.1
 # A posterior is pressed against an end of its prior if half of it lies within this share of that.
 _AT_THE_END = 0.015
+# A tenth of the reference leaf's range.
+_SLACK_BELOW_KN = 200.0
 
 
 def run(request: Request, warn: Warn, stage: Stage) -> tuple[DamageStudy, list[Posterior]]:
@@ -67,10 +69,11 @@ def study(request: Request, case: Case, stage: Stage) -> tuple[DamageStudy, list
     unread = [name for name, read in zip(gauges, problem.strains.is_read, strict=True) if not read]
     fits = {one.contact: describe(one, case.truth) for one in posteriors}
     gap = fits[contacts[0]].parameters[GAP]
+    zeroed = strains.loading.idle is None
     result = DamageStudy(
         gate=request.gate,
         model=case.model_name,
-        zeroed=strains.loading.idle is None,
+        zeroed=zeroed,
         lockages=len(strains.strain_ue),
         start=from_ms(case.times_ms[0]) if case.times_ms else None,
         end=from_ms(case.times_ms[-1]) if case.times_ms else None,
@@ -83,7 +86,12 @@ def study(request: Request, case: Case, stage: Stage) -> tuple[DamageStudy, list
         answer=contacts[0],
         gap_cm=Spread(gap.mean, gap.p05, gap.p50, gap.p95),
         fits=fits,
-        doubts=[*case.doubts, *_doubts(problem, posteriors[0]), *_doubts_of_contact(model, fits)],
+        doubts=[
+            *case.doubts,
+            *_doubts(problem, posteriors[0]),
+            *_doubts_of_contact(model, fits),
+            *(_doubts_of_zero(fits[contacts[0]]) if zeroed and request.files else ()),
+        ],
     )
     return result, posteriors
 
@@ -108,6 +116,16 @@ def _doubts_of_contact(model: Model, fits: dict[Contact, Fit]) -> Iterator[str]:
                 f"The discrepancy explains the readings better than any depth, with a gap of "
                 f"{other.p50:.0f} cm. Check the model's contact and the range of the depth."
             )
+
+
+def _doubts_of_zero(answer: Fit) -> Iterator[str]:
+    """The twin's reference leaf has slack diagonals, so gauges zeroed to it hide any prestress."""
+    found = [answer.parameters.get(name) for name in PRESTRESSES]
+    if all(one and one.verdict == "resolved" and one.p50 < _SLACK_BELOW_KN for one in found):
+        yield (
+            "Both diagonals read as slack, as they also do if the gauges were zeroed after the "
+            "diagonals were tensioned. If so, disregard the prestress."
+        )
 
 
 def _doubts(problem: Problem, answer: Posterior) -> Iterator[str]:

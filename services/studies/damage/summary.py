@@ -7,7 +7,7 @@ from services.cli.console import stdout
 from services.inspections.display import print_table
 from twin.studies.damage.prior import GAP
 
-_VERDICTS = {"resolved": "resolved", "weak": "weakly", "unseen": "not at all", "known": "known"}
+_VERDICTS = {"resolved": "resolved", "weak": "weakly", "unseen": "hardly", "known": "known"}
 # A log evidence lower by this much is odds of 150 to 1 against.
 _REJECTED_BY = 5.0
 
@@ -54,7 +54,7 @@ def _print_what_is_not_told(fit: Fit) -> None:
     else:
         stdout().print("\nNo two parameters are confounded.")
     if unseen := [name for name, one in fit.parameters.items() if one.verdict == "unseen"]:
-        stdout().print(f"\nThe gauges do not see {', '.join(unseen)}: the figures are the prior's.")
+        stdout().print(f"\nThe gauges hardly see {', '.join(unseen)}: the prior sets the figures.")
 
 
 def _print_comparison(study: DamageStudy) -> None:

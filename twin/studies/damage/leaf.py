@@ -20,12 +20,12 @@ from twin.studies.damage.data import Loading, between_nodes
 from twin.studies.damage.prior import GAP, Parameter, values_at
 from twin.studies.damage.sampler import Map, Progress
 
+PRESTRESSES = ("positive_prestress_kn", "negative_prestress_kn")
 # The gap's range is the chapter's, 0 to 180 in. At the greatest depth no gap closes.
 PARAMETERS = (
     Parameter(GAP, 0.0, 457.2),
     Parameter("depth_mm", 0.1, 12.7, "log"),
-    Parameter("positive_prestress_kn", 0.0, 2000.0),
-    Parameter("negative_prestress_kn", 0.0, 2000.0),
+    *(Parameter(name, 0.0, 2000.0) for name in PRESTRESSES),
     Parameter("splash_loss_mm", 0.0, 4.0),
     Parameter("submerged_loss_mm", 0.0, 4.0),
 )

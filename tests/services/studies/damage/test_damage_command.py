@@ -12,6 +12,7 @@ from schemas.errors import InputError
 from schemas.messages import LOAD_NAMES
 from services.cli.commands.study.damage import damage
 from services.studies.damage import cases, job
+from twin.studies.damage.data import Loading
 from twin.studies.damage.leaf import LeafModel
 
 GAUGES = [f"S{number}" for number in range(12)]
@@ -104,6 +105,21 @@ def test_the_example_is_printed_and_drawn(study, monkeypatch, tmp_path):
     gap = next(line for line in printed.splitlines() if line.startswith("gap_cm"))
     assert float(gap.split()[1]) == pytest.approx(365.76, abs=12.7)
     assert "submerged_loss_mm" in (tmp_path / "damage.svg").read_text()
+
+
+@pytest.mark.parametrize(("prestress_kn", "warned"), [((0, 0), True), ((900, 0), False)])
+def test_gauges_zeroed_under_prestress_are_not_taken_for_slack_diagonals(
+    study, monkeypatch, tmp_path, prestress_kn, warned
+):
+    model, loads = LeafModel(refinement=0.25), [14.0, 4, 15, 15]
+    monkeypatch.setattr(cases, "LeafModel", lambda: model)
+    true_ue = model.solve(
+        np.array([[250, 12, *prestress_kn, 1, 1]]), Loading(np.array([loads]), None)
+    )
+    row = ["2026-03-01T12:00:00Z", *loads, *np.random.default_rng(0).normal(true_ue[0, 0], 5)]
+    write(file := tmp_path / "leaf.csv", ["time", *LOAD_NAMES, *model.gauges], [row])
+    done = study(file, "-c", "gatetwin.toml", "-g", "zeroed", "--contact", "depth", "--json")
+    assert any("read as slack" in one for one in json.loads(done.stdout)["doubts"]) == warned
 
 
 @pytest.mark.parametrize(
