@@ -23,7 +23,8 @@ def draw(study: ModesStudy, diagram: Diagram, path: Path) -> None:
     low_hz, high_hz = study.searched_hz
     # The decades below the first mode would squeeze all else.
     low_hz = max(low_hz, min([*modes_hz, *study.tones_hz, high_hz / 3]) / 3 * bool(modes_hz))
-    shown = diagram.spectrum_hz >= low_hz
+    # A narrow range may lie between two lines of the spectrum.
+    shown = diagram.spectrum_hz >= min(low_hz, diagram.spectrum_hz[-1])
     power = np.maximum(diagram.power[shown] / diagram.power[shown].max(), 1e-16)
     spectrum.plot(diagram.spectrum_hz[shown], 10 * np.log10(power), color="#444444", lw=0.6)
     spectrum.set(ylabel="Power (dB)", xscale="log", xlim=(low_hz, high_hz))

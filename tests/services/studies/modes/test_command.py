@@ -48,6 +48,12 @@ def test_noise_gives_no_modes_a_warning_and_still_a_diagram(tmp_path, capsys):
         study(tmp_path / "a.npy", Options(100, min_hz=60))
 
 
+def test_a_range_between_two_lines_of_the_spectrum_can_be_drawn(tmp_path):
+    np.save(tmp_path / "a.npy", np.random.default_rng(0).standard_normal(200))
+    draw(*study(tmp_path / "a.npy", Options(100, 19.1, 19.4)), tmp_path / "a.svg")
+    assert "19.2" in (tmp_path / "a.svg").read_text()
+
+
 @pytest.mark.parametrize(
     ("values", "message"),
     [
