@@ -17,6 +17,8 @@ def print_study(study: ValueStudy) -> None:
     console.print(" ".join(answer(study)), end="\n\n")
     headers = ("Repair at hazard", "New blocks that fail", "Life-cycle cost")
     table = Table("Repairs by", *(Column(one, justify="right") for one in headers), box=None)
+    # Sums of money are wide, and a figure must stay on one line with its error.
+    table.columns[-1].no_wrap = True
     for name, one in alternatives(study).items():
         threshold = "" if one.curve is None else _threshold(one.threshold)
         failed = "" if one.failed is None else f"{one.failed.mean:.1%}"

@@ -63,6 +63,13 @@ def test_the_summary_tells_of_the_failed_gauge(priced):
     assert "one has failed in each life" in " ".join(assumed(priced.assumptions))
 
 
+def test_a_large_cost_stays_beside_its_error(priced, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    dear = replace(priced.by_age, cost=Amount(55_220_000, 250_000))
+    print_study(replace(priced, inspected=dear))
+    assert "55,220,000 ± 250,000" in capsys.readouterr().out
+
+
 def test_dollars_in_a_path_are_no_formula_in_the_plot(priced, tmp_path):
     given = replace(priced.assumptions, gate=None, surrogate=r"\\nas\d$\locks$\leaf.npz")
     draw(replace(priced, assumptions=given), tmp_path / "v.svg")
