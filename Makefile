@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SEED ?= 1
 
-.PHONY: demo test lint stack-up stack-down bench bench-speed bench-accuracy chaos pin
+.PHONY: demo test lint stack-up stack-down bench bench-speed bench-accuracy bench-studies chaos pin
 
 demo: .venv/installed
 	$(BIN)/gatetwin demo
@@ -23,7 +23,7 @@ stack-up: .venv/installed
 stack-down: .venv/installed
 	$(BIN)/python -m deploy.stack down
 
-bench: bench-speed bench-accuracy
+bench: bench-speed bench-accuracy bench-studies
 
 bench-speed: .venv/installed
 	$(BIN)/python -m benchmarks.filter_speed
@@ -36,6 +36,14 @@ bench-accuracy: .venv/installed
 	$(BIN)/python -m benchmarks.life_cycle
 	$(BIN)/python -m benchmarks.alerts
 	$(BIN)/python -m benchmarks.ratings 50
+
+bench-studies: .venv/installed
+	$(BIN)/python -m benchmarks.damage
+	$(BIN)/python -m benchmarks.network
+	$(BIN)/python -m benchmarks.modes 10
+	$(BIN)/python -m benchmarks.value seeds
+	$(BIN)/python -m benchmarks.value twin
+	$(BIN)/python -m benchmarks.value gauges
 
 chaos: .venv/installed-dev
 	$(BIN)/python -m deploy.chaos --seed $(SEED)

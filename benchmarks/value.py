@@ -2,7 +2,7 @@
 
 seeds                          is the stated Monte Carlo error the spread over seeds?
 twin                           the value of information, with the real twin in place of its stand-in
-gauges [NOISE_UE]              the chosen gauges in the real twin, on a leaf with a finer mesh
+gauges [MESH] [NOISE_UE]       the chosen gauges in the real twin; MESH 2 is finer than the model's
 files SETTINGS TRUTH FILE...   the same on lives in files, as for `benchmarks.lives`
 """
 
@@ -113,9 +113,9 @@ class _Life:
         return Score.of(estimates, self.true_cm([to_ms(one.time) for one in estimates]))
 
 
-def gauges(told_noise_ue: str = "5") -> None:
+def gauges(refinement: str = "1", told_noise_ue: str = "5") -> None:
     """Field faults, and from half its life one dead gauge. The true noise is always 5 µε."""
-    leaf, rng, lives = Leaf(LeafDesign(), refinement=2), np.random.default_rng(1), []
+    leaf, rng, lives = Leaf(LeafDesign(), refinement=int(refinement)), np.random.default_rng(1), []
     for seed in range(_COUNT):
         wear = Wear(rng.uniform(12, 20), rng.uniform(0.7, 1.8))
         schedule = Schedule(lockages_per_day=MONTHLY / 3)
