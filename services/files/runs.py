@@ -35,7 +35,7 @@ _INDEX_NAME = re.compile(
     r"|unnamed_\d+(_\d+)?|index(_level_\d+)?|level_\d+|idx|id|n[or]|num|number|column_?1"
     r"|(run|row|case|load_?case|sample|job|step|record|sim|simulation)(_?(id|n[or]|num|number))?"
 )
-_LENGTH_NAME = re.compile(r".*_(m|cm|mm|ft)")
+_OTHER_UNIT = re.compile(r".*_(m|cm|mm|ft|[km]n|kips?|lbf|[kmg]pa|ksi|psi|kg|pct|percent)")
 _ROWS_THAT_SHOW_A_COUNT = 8
 _FEWER_RUNS = "A few hundred runs give a good surrogate: keep an evenly spread part."
 
@@ -230,7 +230,7 @@ def _gauge(column: _Column, places: list[str], where: str, warn: Warn) -> tuple[
             f'{where}: column "{column.name}" is in {column.unit}, which is no unit of strain. '
             "Convert it to microstrain, or remove it if it is no gauge."
         )
-    if unit is not None or _LENGTH_NAME.fullmatch(plain(column.name)):
+    if unit is not None or _OTHER_UNIT.fullmatch(plain(column.name)):
         warn(
             f'{where}: "{column.name}" is taken as a gauge in microstrain. Remove it if it is none.'
         )

@@ -55,4 +55,6 @@ def _findings(study: GaugeStudy) -> list[str]:
         f"{len(study.random_rmse_cm):,} random ones.",
         value[verdict(study.advantage) if study.advantage.mean else "open"],
         "The errors are those of one lockage by itself; the twin also learns from the others.",
+        "Telling positions lie where strains are steep, so check the model's mesh there, and let "
+        "`noise_ue` cover the error that is left.",
     ]

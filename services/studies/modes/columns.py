@@ -19,6 +19,7 @@ from services.files.block import Remarks, Warn
 from services.files.bounds import check_count
 from services.files.cells import decimal_mark, is_date, is_number, parse_number
 from services.files.layout import split_line
+from services.files.names import plain
 from services.files.table import is_parquet, read_texts
 from twin.arrays import Floats
 from twin.studies.modes.bands import FEWEST_SAMPLES
@@ -31,6 +32,7 @@ _CLOCK = re.compile(r"(\d{1,3}):(\d\d(?:[.,]\d+)?)(?::(\d\d(?:[.,]\d+)?))?")
 # A spreadsheet's #N/A or #DIV/0!, which begins no comment.
 _ERROR_CELL = re.compile(r"#N|#[A-Z/0]+!")
 _HOUR_S, _DAY_S = 3_600, 86_400
+_SENSOR_NAME = re.compile(r"(sensor|channel|ch|axis|gauge|node|device)(_?(id|n[or]|num|number))?")
 
 
 @dataclass(frozen=True)
@@ -110,6 +112,8 @@ def _read_text(path: Path, lines: list[str], warn: Warn) -> Columns:
     first = table.first_row(lines)
     if width == 1:
         _keep_empty_lines(lines, first, table.remarks)
+    names = table.names(lines[:first], rows[0])
+    _refuse_stacked(table, names, lines[first : first + FEWEST_SAMPLES])
     values = table.values(lines, first)
     clocks, words = (set(table.columns_of(kind)) for kind in ("clock", "word"))
     for column in clocks:
@@ -118,7 +122,20 @@ def _read_text(path: Path, lines: list[str], warn: Warn) -> Columns:
         hourly = values[known, column].max(initial=0) < _HOUR_S and rows[0][column].count(":") == 1
         period_s = _HOUR_S if hourly and not is_date(rows[0][column]) else _DAY_S
         values[known, column] = np.unwrap(values[known, column], period=period_s)
-    return Columns(table.names(lines[:first], rows[0]), values, clocks, words)
+    return Columns(names, values, clocks, words)
+
+
+def _refuse_stacked(table: "_Table", names: list[str], lines: list[str]) -> None:
+    """Where the sensors take turns in one column, it would pass for one fast channel."""
+    rows = [row for line in lines if len(row := split_line(line, table.separator)) == len(names)]
+    for at, cells in enumerate(zip(*rows, strict=True)):
+        turn = len(set(cells))
+        labels = table.kinds[at] == "word" or _SENSOR_NAME.fullmatch(plain(names[at]))
+        if labels and 1 < turn <= len(cells) // 2 and cells[turn:] == cells[:-turn]:
+            raise InputError(
+                f"{table.path}: {names[at] or f'column {at + 1}'} names {turn} sensors in turn. "
+                "Give each sensor a column of its own, and each time one row."
+            )
 
 
 def _points_mark_thousands(rows: list[list[str]]) -> bool:

@@ -20,7 +20,7 @@ from twin.studies.modes.identification import usable_channels
 
 # Times the range of all other samples.
 _FAR_OUT = 3
-_MOST_CLIPPED, _MOST_MISSING = 0.002, 0.1
+_MOST_CLIPPED, _MOST_MISSING, _MOST_HELD = 0.002, 0.1, 0.25
 # A clock that stands still in a larger share of rows is too coarse to show a lost one.
 _MOST_TIED = 0.05
 _COUNTS, _EMPTY = "it holds times or row numbers", "it is empty"
@@ -213,6 +213,14 @@ def _check_channels(path: Path, channels: list[str], samples: Floats, warn: Warn
         if len(known) < (1 - _MOST_MISSING) * len(channel):
             warn(f"{path}, {name}: {1 - len(known) / len(channel):.0%} of the samples are missing.")
         levels, counts = np.unique(known, return_counts=True)
+        steps = np.abs(np.diff(known))
+        held = np.mean(steps == 0)
+        # A coarse converter repeats values too, but then moves on by a level or two.
+        if held > _MOST_HELD and np.median(steps[steps > 0]) > 5 * np.diff(levels).min():
+            warn(
+                f"{path}, {name} repeats its last value in {held:.0%} of its samples, as if logged "
+                "faster than it is measured. That adds false high modes: keep only fresh samples."
+            )
         # An end of the range that is far fuller than the level next to it, and is not the rest.
         ends = [counts[end] for end, inner in ((0, 1), (-1, -2)) if counts[end] > 5 * counts[inner]]
         clipped = sum(count for count in ends if count < len(known) / 2) / len(known)

@@ -15,6 +15,8 @@ _NAME = re.compile(
     r"|index|idx|unnamed_0|(row|record|sample|scan)(_?(id|n[or]|num|number|index))?"
 )
 _UNIT = re.compile(r"(?:^|_)([mnuμ]?s|secs?|seconds?)$")
+# As in "10 ms" or "1/100 s". Names lose their punctuation, so the factor cannot be trusted.
+_FACTOR = re.compile(r"_[xe]?\d+$")
 _UNITS_S = {"ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
 # A column that names no unit may also count minutes or a spreadsheet's days.
 _ANY_UNIT_S = (1.0, 1e-3, 1e-6, 1e-9, 60.0, 86_400.0)
@@ -38,7 +40,9 @@ def runs_one_way(values: Floats) -> bool:
 
 def unit_s(name: str) -> float | None:
     match = _UNIT.search(plain(name))
-    return _UNITS_S.get(match[1], 1.0) if match else None
+    if match is None or _FACTOR.search(plain(name)[: match.start()]):
+        return None
+    return _UNITS_S.get(match[1], 1.0)
 
 
 @dataclass(frozen=True)

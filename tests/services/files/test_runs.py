@@ -162,3 +162,11 @@ def test_a_further_input_in_doubt_is_refused(tmp_path, names, cell, told):
     with pytest.raises(InputError) as error:
         read_runs_with_inputs(path, names, warn=pytest.fail)
     assert told in str(error.value)
+
+
+@pytest.mark.parametrize("name", ["loss_mm", "positive_prestress_kn", "Stress ksi"])
+def test_a_gauge_named_in_another_unit_is_warned_of(tmp_path, name):
+    path, warnings = tmp_path / "runs.csv", []
+    path.write_text(text(with_column(name, [1.5 * n for n in range(12)], at=6)))
+    read_runs_with_inputs(path, [], warn=warnings.append)
+    assert f'"{name}" is taken as a gauge' in " ".join(warnings)

@@ -35,14 +35,17 @@ def bridge(
     ] = None,
     cost_ratios: Annotated[
         list[float] | None,
-        _costs("A repair's cost over a failure's. Repeats. Default: the paper's.", "--cost-ratio"),
+        _costs(
+            "A repair's cost over a failure's. May be repeated. Default: the paper's.",
+            "--cost-ratio",
+        ),
     ] = None,
     failure_cost: Annotated[float, _costs("In any currency.")] = 1e7,
     discount_rate: Annotated[float, _costs("A share a year.")] = 0.02,
     sensors: Annotated[
         list[int] | None,
         _monitoring(
-            "Evenly spaced accelerometers. Repeats. Default: 12, and for corrosion also 24.",
+            "Evenly spaced accelerometers. May be repeated. Default: 12, for corrosion also 24.",
             min=6,
             max=48,
         ),

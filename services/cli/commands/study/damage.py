@@ -33,30 +33,34 @@ def damage(
     ] = None,
     inputs: Annotated[
         list[str] | None,
-        _gate("A column of --runs that is an input. Repeats.", "--input", metavar="NAME"),
+        _gate("A column of --runs that is an input. May be repeated.", "--input", metavar="NAME"),
     ] = None,
     until: Annotated[
         str | None, _gate("Use lockages up to this day. Default: the last.", metavar="DATE")
     ] = None,
     days: Annotated[float, _gate("The damage is taken as constant for so long.")] = 14.0,
     truth: Annotated[
-        list[str] | None, _example("Its damage, as gap_cm=250. Repeats.", metavar="NAME=VALUE")
+        list[str] | None,
+        _example("Its damage, as gap_cm=250. May be repeated.", metavar="NAME=VALUE"),
     ] = None,
     unzeroed: Annotated[
         bool, _example("Its gauges have unknown offsets and gain errors.", "--unzeroed")
     ] = False,
     contact: Annotated[
         list[str] | None,
-        typer.Option(metavar="FIT", help="depth, discrepancy or pinned. Repeats. Default: all."),
+        typer.Option(
+            metavar="FIT", help="depth, discrepancy or pinned. May be repeated. Default: all."
+        ),
     ] = None,
     prior: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME=LOW:HIGH", help="Narrow a parameter, or fix it at one value. Repeats."
+            metavar="NAME=LOW:HIGH",
+            help="Narrow a parameter, or fix it at one value. May be repeated.",
         ),
     ] = None,
     without: Annotated[
-        list[str] | None, typer.Option(metavar="GAUGE", help="Leave a gauge out. Repeats.")
+        list[str] | None, typer.Option(metavar="GAUGE", help="Leave a gauge out. May be repeated.")
     ] = None,
     tip_error_cm: Annotated[
         float, typer.Option(help="The standard error with which the model places the gap's tip.")

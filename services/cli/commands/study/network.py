@@ -17,7 +17,7 @@ def register(group: typer.Typer) -> None:
 def network(
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE...]", help="Logger files. Without them: a simulated life."),
+        typer.Argument(metavar="[FILE]...", help="Logger files. Without them: a simulated life."),
     ] = None,
     config: Annotated[
         Path | None, typer.Option("--config", "-c", help="The settings file (TOML).")

@@ -30,7 +30,7 @@ def _cost(help_text: str, *names: str, **more: Any) -> Any:
 
 
 def _named(help_text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar="GAUGE", help=f"{help_text} Repeats, or takes commas.")
+    return typer.Option(*names, metavar="GAUGE", help=f"{help_text} May be repeated, or a list.")
 
 
 _Config = Annotated[Path | None, _gate("Settings. Default: the reference leaf.", "--config", "-c")]

@@ -12,6 +12,14 @@ TIMED = [f"{at / 50:.2f},{row}" for at, row in enumerate(PLAIN)]
 NUMBERED = ["column 1", "column 2"]
 
 
+def stacked(*sensors):
+    return ["time_s,sensor,value"] + [
+        f"{at / 50:.2f},{sensor},{value}"
+        for at, row in enumerate(SAMPLES)
+        for sensor, value in zip(sensors, row, strict=True)
+    ]
+
+
 @pytest.fixture
 def read(tmp_path):
     def run(lines, rate_hz=50, wanted=()):
@@ -167,6 +175,11 @@ def test_an_empty_column_is_a_dead_channel_unless_it_is_a_margin(read):
     assert "column 3 is constant or mostly missing" in warnings
 
 
+def test_held_samples_are_warned_of_but_a_coarse_converter_is_not(read):
+    assert "repeats its last value in 50%" in read(np.repeat(PLAIN, 2))[1]
+    assert "repeats" not in read([f"{level:.0f}" for level in 9 * np.sin(np.arange(900) / 20)])[1]
+
+
 def test_channels_are_chosen_by_name_or_number(read):
     record, _ = read(["time_s,top,mid", *TIMED], wanted=["MID", "2"])
     assert record.samples.tolist() == SAMPLES[:, ::-1].tolist()
@@ -181,6 +194,10 @@ def test_channels_are_chosen_by_name_or_number(read):
         (["1,2"] * 300, {}, "no column holds a vibration"),
         (PLAIN, {"rate_hz": None}, "no column of times"),
         (TIMED, {"rate_hz": None}, "names no unit"),
+        (["Time (10 ms),top,mid", *TIMED], {"rate_hz": None}, "names no unit"),
+        (["Time (1/100 s),top,mid", *TIMED], {"rate_hz": None}, "names no unit"),
+        (stacked("top", "mid"), {}, "sensor names 2 sensors in turn"),
+        (stacked(11, 12), {}, "sensor names 2 sensors in turn"),
         (["top,mid", *PLAIN], {"wanted": ["topp"]}, 'Is "top" meant'),
         ([*PLAIN, *["1,2,3"] * 60], {}, "line 301 has 3 cells where most rows have 2"),
     ],
