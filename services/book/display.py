@@ -54,7 +54,8 @@ def handlings(record: AlertRecord) -> list[str]:
 
 def _handling(what: str, how: Handling) -> str:
     when = f"until {_time(how.until)}" if how.until else f"at {_time(how.time)}"
-    return f"{what} by {how.by} {when}" + (f": {how.comment}" if how.comment else ".")
+    told = f"{what} by {how.by} {when}" + (f": {how.comment}" if how.comment else "")
+    return told if told.endswith((".", "!", "?")) else f"{told}."
 
 
 def _table(heads: list[str], rows: Iterable[tuple[list[str], list[str]]]) -> None:
