@@ -55,7 +55,10 @@ class Fleet:
 
     def finish(self, offset):
         async def commit():
-            async with AIOKafkaConsumer(bootstrap_servers=KAFKA, group_id=self.site.name) as group:
+            # Otherwise it commits again on closing, with the older position that it has fetched.
+            async with AIOKafkaConsumer(
+                bootstrap_servers=KAFKA, group_id=self.site.name, enable_auto_commit=False
+            ) as group:
                 group.assign([where := TopicPartition(self.site.topics.readings, HOME)])
                 await group.commit({where: offset})
 
