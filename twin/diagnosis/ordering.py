@@ -7,6 +7,7 @@ time goes on after them, the clock is turned back.
 """
 
 from bisect import bisect_right
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
@@ -102,6 +103,19 @@ def admit(order: Order, readings: Readings, installed_ms: int | None, accepted: 
         clerk.behind_ms,
         turned_back,
     )
+
+
+def admit_record(batches: Iterable[Readings], installed: date | None) -> Iterator[Admission]:
+    """Sorts out a whole record, for those who keep no state between batches."""
+    order, accepted = Order(), 0
+    installed_ms = None if installed is None else to_ms(installed)
+    for batch in batches:
+        rest: Readings | None = batch
+        while rest is not None:
+            admission = admit(order, rest, installed_ms, accepted)
+            order, accepted = admission.order, accepted + len(admission.readings)
+            rest = admission.turned_back[1] if admission.turned_back else None
+            yield admission
 
 
 def _plain_stops(times_ms: Ints) -> list[int]:

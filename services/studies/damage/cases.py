@@ -27,7 +27,7 @@ from twin.studies.damage.sampler import Progress
 from twin.studies.damage.surrogate import SurrogateModel
 from twin.surrogate.envelope import Envelope
 from twin.surrogate.model import full_head_of
-from twin.times import DAY_MS, to_ms
+from twin.times import DAY_MS
 
 Stage = Callable[[str], Progress]
 
@@ -68,16 +68,14 @@ def gate_case(request: Request, warn: Warn, stage: Stage) -> Case:
     batches = read_readings(
         request.files, settings, model.gauges, load_ranges=ranges, warn=warn, progress=progress
     )
-    installed_ms = None if settings.installed is None else to_ms(settings.installed)
     lockages = last_lockages(
-        batches, full_head_m, settings.zeroed, request.lockages, before_ms, installed_ms
+        batches, full_head_m, settings.zeroed, request.lockages, before_ms, settings.installed
     )
     progress(1.0)
     if not lockages:
         raise InputError(
             f"{request.files[0]}: no lockage was found"
-            + f" since `installed`, {settings.installed}" * (settings.installed is not None)
-            + "," * (settings.installed is not None and request.until is not None)
+            + f" since `installed` ({settings.installed})" * (settings.installed is not None)
             + f" up to {request.until}" * (request.until is not None)
             + f". The head has to rise above a quarter of the model's {full_head_m:.1f} m"
             + ", near unloaded readings unless `zeroed = true`" * (not settings.zeroed)

@@ -79,7 +79,7 @@ def read_record(path: Path, rate_hz: float | None, wanted: Sequence[str], warn: 
     if clocks:
         at = min(clocks, key=lambda at: (unit_of(at) is None, timings[at].step == 1))
         place = f"{path}, {labels[at]}"
-        kept = ~_written_twice(place, values[:, at], values[:, chosen], warn)
+        kept = ~_written_twice(place, values[:, at], samples, warn)
         kept &= ~_spacers(values[:, at], samples)
         timing = Timing.of(values[kept, at], rate_hz, unit_of(at))
         rate_hz = _rate_hz(place, timing, unit_of(at), rate_hz, warn)

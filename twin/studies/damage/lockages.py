@@ -1,16 +1,17 @@
 """A gate's last lockages, found as the twin finds them."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from datetime import date
 
 import numpy as np
 
-from schemas.state.diagnosis import Order, Window
+from schemas.state.diagnosis import Window
 from twin.arrays import Floats
 from twin.diagnosis.gauges import new_health, own_faults, usual_noise_ue
 from twin.diagnosis.lockages import Lockage, find_lockages
 from twin.diagnosis.observation import Observation, observe
-from twin.diagnosis.ordering import Admission, admit
+from twin.diagnosis.ordering import admit_record
 from twin.diagnosis.response import LEVEL_ERROR_M
 from twin.readings import Readings
 from twin.studies.damage.data import Loading, Strains
@@ -25,11 +26,11 @@ def last_lockages(
     zeroed: bool,
     count: int,
     before_ms: float,
-    installed_ms: int | None,
+    installed: date | None,
 ) -> list[Lockage]:
     """Reads to the end, since a reading dated after `before_ms` may prove to be misdated."""
     window, kept = Window(), deque[Lockage](maxlen=count)
-    for admission in _in_order(batches, installed_ms):
+    for admission in admit_record(batches, installed):
         window, found = find_lockages(window, admission.readings, full_head_m, zeroed)
         kept.extend(one for one in found if isinstance(one, Lockage) and one.time_ms < before_ms)
         if admission.turned_back is not None:
@@ -38,18 +39,6 @@ def last_lockages(
             while kept and kept[-1].time_ms >= admission.turned_back[0]:
                 kept.pop()
     return list(kept)
-
-
-def _in_order(batches: Iterable[Readings], installed_ms: int | None) -> Iterator[Admission]:
-    order, accepted = Order(), 0
-    for batch in batches:
-        while True:
-            admission = admit(order, batch, installed_ms, accepted)
-            order, accepted = admission.order, accepted + len(admission.readings)
-            yield admission
-            if admission.turned_back is None:
-                break
-            batch = admission.turned_back[1]
 
 
 def strains_of(

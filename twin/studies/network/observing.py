@@ -6,22 +6,22 @@ in place of the water levels, which are never looked at.
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import compress, pairwise
+from itertools import chain, compress, pairwise
 
 import numpy as np
 
 from schemas.settings import GateSettings
-from schemas.state.diagnosis import Order, Window
+from schemas.state.diagnosis import Window
 from twin.arrays import Flags, Floats
 from twin.diagnosis import gauges
 from twin.diagnosis.lockages import Lockage, find_lockages
 from twin.diagnosis.observation import observe
-from twin.diagnosis.ordering import admit
+from twin.diagnosis.ordering import Admission, admit_record
 from twin.readings import Readings
 from twin.studies.network.examples import LOADED_SHARE
 from twin.studies.network.head import HeadGauge
 from twin.surrogate.runs import Runs
-from twin.times import DAY_MS, MINUTE_MS, to_ms
+from twin.times import DAY_MS, MINUTE_MS
 
 # Offsets are taken to hold still for a sitting: readings without such a break, for at most a day.
 _BREAK_MS, _LONGEST_SITTING_MS = 90 * MINUTE_MS, DAY_MS
@@ -53,15 +53,15 @@ class Observed:
 
 def observe_record(batches: Iterable[Readings], runs: Runs, settings: GateSettings) -> Observed:
     """For batches that are oldest first, and have the gauges of the runs."""
-    observer = None
-    for batch in batches:
-        if observer is None:
-            given = _mostly_given(batch.strain_ue)
-            head = HeadGauge.of(runs, settings.noise_ue, given)
-            observer = _Observer(head, runs.gauges, settings)
-        observer.take(batch)
-    if observer is None or not (sightings := observer.finish()):
-        return Observed(observer.readings if observer else 0, runs.gauges, settings.noise_ue, [])
+    batches = iter(batches)
+    if (first := next(batches, None)) is None:
+        return Observed(0, runs.gauges, settings.noise_ue, [])
+    head = HeadGauge.of(runs, settings.noise_ue, _mostly_given(first.strain_ue))
+    observer = _Observer(head, runs.gauges, settings)
+    for admission in admit_record(chain([first], batches), settings.installed):
+        observer.take(admission)
+    if not (sightings := observer.finish()):
+        return Observed(observer.readings, runs.gauges, settings.noise_ue, [])
     telling = [one for one in sightings if one.loaded] or sightings
     given = _mostly_given(np.array([one.strain_ue for one in telling]))
     return Observed(
@@ -83,26 +83,23 @@ class _Observer:
 
     def __init__(self, head: HeadGauge, names: tuple[str, ...], settings: GateSettings) -> None:
         self._head, self._settings = head, settings
-        self._installed_ms = None if settings.installed is None else to_ms(settings.installed)
-        self._order, self._window, self._health = Order(), Window(), gauges.new_health(names)
+        self._window, self._health = Window(), gauges.new_health(names)
         self._sitting: list[Readings] = []
         self._sightings: list[Sighting] = []
         self.readings = 0
 
-    def take(self, readings: Readings) -> None:
-        admission = admit(self._order, readings, self._installed_ms, self.readings)
-        self._order, admitted = admission.order, admission.readings
+    def take(self, admission: Admission) -> None:
+        admitted = admission.readings
         self.readings += len(admitted)
         breaks = np.flatnonzero(np.diff(admitted.time_ms) > _BREAK_MS) + 1
         for start, stop in pairwise([0, *breaks.tolist(), len(admitted)]):
             self._extend(admitted[start:stop])
         if admission.turned_back is not None:
-            wrong_ms, rest = admission.turned_back
+            wrong_ms, _ = admission.turned_back
             self._close_sitting()
             self._window = Window()
             # What was dated ahead would pass for the latest.
             self._sightings = [one for one in self._sightings if one.time_ms < wrong_ms]
-            self.take(rest)
 
     def finish(self) -> list[Sighting]:
         self._close_sitting()

@@ -5,14 +5,16 @@ import pytest
 
 from twin.readings import Readings
 from twin.studies.damage.lockages import last_lockages
-from twin.times import DAY_MS
+from twin.times import DAY_MS, from_ms
 
 
 def days_taken(days, before_day, installed_day=0):
     """Of a record with one loaded reading a day."""
     loads, strain_ue = np.tile([14.0, 4, 15, 15], (len(days), 1)), np.ones((len(days), 1))
     readings = Readings(DAY_MS * np.array(days), loads, strain_ue, ("S0",))
-    found = last_lockages([readings], 10.0, True, 4, before_day * DAY_MS, installed_day * DAY_MS)
+    found = last_lockages(
+        [readings], 10.0, True, 4, before_day * DAY_MS, from_ms(installed_day * DAY_MS)
+    )
     return [one.time_ms // DAY_MS for one in found]
 
 
